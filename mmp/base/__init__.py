@@ -1,0 +1,1 @@
+"""What every room uses: errors, input checks, array types and the kernel compiler."""

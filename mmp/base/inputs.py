@@ -1,0 +1,113 @@
+"""Checks of single input values. Each returns the value in its stored form, or says what is wrong."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence, Set
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+from mmp.base.errors import InputError, suggest
+
+T = TypeVar("T")
+Point = tuple[float, ...]
+
+_LARGEST = 1e9
+
+
+def text(value: object, key: str) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"{key} must be some text, not {value!r}.", f"Give the {key} in quotes.")
+    return value
+
+
+def number(value: object, key: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{key} must be a number, not {value!r}.", "Write it without quotes or units, as in 0.05.")
+    if not abs(value) <= _LARGEST or math.isnan(value):  # type: ignore[operator]
+        raise InputError(f"{key} is {value}.", f"Give a finite number, no larger than {_LARGEST:g}.")
+    return float(value)
+
+
+def positive(value: object, key: str, *, or_zero: bool = False) -> float:
+    checked = number(value, key)
+    if checked < 0 or (checked == 0 and not or_zero):
+        raise InputError(f"{key} is {checked:g}.", f"Give a number {'of zero or more' if or_zero else 'above zero'}.")
+    return checked
+
+
+def fraction(value: object, key: str) -> float:
+    checked = number(value, key)
+    if not 0 < checked < 1:
+        raise InputError(f"{key} is {checked:g}.", "Give a fraction above 0 and below 1, such as 0.9973 for 99.73 %.")
+    return checked
+
+
+def whole(value: object, key: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{key} is {value!r}.", f"Give a whole number of {least} or more.")
+    return int(value)
+
+
+def flag(value: object, key: str) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{key} is {value!r}.", "Give true or false, without quotes.")
+    return value
+
+
+def items(value: object, key: str) -> tuple[Any, ...]:
+    """An ordered collection. Sets are refused because order carries meaning here."""
+    if isinstance(value, str | Mapping | Set) or not isinstance(value, Iterable):
+        raise InputError(f"{key} must be a list, not {_brief(value)}.", "Put it in square brackets.")
+    return tuple(value)
+
+
+def numbers(value: object, key: str, count: int) -> Point:
+    listed = items(value, key)
+    if len(listed) != count:
+        raise InputError(
+            f"{key} needs {count} numbers, and has {len(listed)}.",
+            "Put commas between the numbers, and a point before decimals.",
+        )
+    return tuple(number(entry, key) for entry in listed)
+
+
+def points(value: object, key: str) -> tuple[Point, ...]:
+    return tuple(numbers(point, f"point {index} of {key}", 3) for index, point in enumerate(items(value, key), 1))
+
+
+def direction(value: object, key: str) -> Point:
+    vector = numbers(value, key, 3)
+    if math.hypot(*vector) < 1e-12:
+        raise InputError(f"{key} has no length.", "Give a direction such as [0, 0, 1].")
+    return vector
+
+
+def interval(value: object, key: str) -> tuple[float, float]:
+    low, high = numbers(value, key, 2)
+    if low > high:
+        raise InputError(f"{key} runs from {low:g} down to {high:g}.", "Give the lower value first.")
+    return low, high
+
+
+def choice(value: object, key: str, valid: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in valid:
+        raise InputError(f'{key} cannot be "{value}" here.', suggest(str(value), valid, "Choose from"))
+    return value
+
+
+def instance(value: object, key: str, kind: type[T] | tuple[type[T], ...], wanted: str) -> T:
+    if not isinstance(value, kind):
+        raise InputError(f"{key} is {_brief(value)}.", f"Give {wanted}.")
+    return value
+
+
+def distinct(names: Iterable[str], what: str) -> None:
+    seen: set[str] = set()
+    for name in names:
+        if name in seen:
+            raise InputError(f'{what} "{name}" appears twice.', "Remove one, or give it another name.")
+        seen.add(name)
+
+
+def _brief(value: object) -> str:
+    name = getattr(value, "name", None)
+    return f'the {type(value).__name__} "{name}"' if isinstance(name, str) else f"{value!r:.60}"

@@ -1,0 +1,1 @@
+"""Torsors, frames, surfaces and units."""

@@ -1,0 +1,126 @@
+"""The extent of a flat surface or patch, in its own x and y, about its centroid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmp.base.arrays import Array
+from mmp.base.errors import InputError
+from mmp.geometry.frame import Frame
+from mmp.geometry.units import typing_slack
+
+
+@dataclass(frozen=True, eq=False)
+class Polygon:
+    """`points` (n, 2) as given, and their convex `hull`, anticlockwise. Two points make a line, and one a point."""
+
+    points: Array
+    hull: Array
+
+    @property
+    def radius(self) -> float:
+        return float(np.linalg.norm(self.hull, axis=1).max())
+
+    def edge_normals(self) -> Array:
+        """Outward unit normals: row i belongs to the edge from vertex i to the next. A line has its two ends."""
+        edges = np.roll(self.hull, -1, axis=0) - self.hull
+        normals = -edges if len(edges) == 2 else edges @ np.array([[0.0, -1.0], [1.0, 0.0]])
+        return np.asarray(normals / np.linalg.norm(normals, axis=1, keepdims=True))
+
+    def width_normals(self) -> Array:
+        """Edge normals and their opposites, by angle. Between two of them, the same two vertices set the width."""
+        normals = np.vstack([self.edge_normals(), -self.edge_normals()])
+        normals = normals[np.argsort(np.arctan2(normals[:, 1], normals[:, 0]))]
+        return np.asarray(normals[np.linalg.norm(normals - np.roll(normals, 1, axis=0), axis=1) > 1e-10])
+
+    def overhang(self, points: Array) -> float:
+        """How far the farthest of `points` lies outside the hull."""
+        normals = self.edge_normals()
+        return float((points @ normals.T - np.sum(self.hull * normals, axis=1)).max())
+
+
+@dataclass(frozen=True)
+class Disc:
+    radius: float
+
+    def overhang(self, points: Array) -> float:
+        return float(np.linalg.norm(points, axis=1).max()) - self.radius
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The axis of a cylinder, from −length/2 to length/2 along z."""
+
+    length: float
+
+
+Outline = Polygon | Disc
+Extent = Polygon | Disc | Axis
+
+
+def flatten(points: Array, plane: Frame, key: str) -> tuple[Array, Polygon]:
+    """The area centroid of `points` (n, 3), and their outline about it in the x and y of `plane`."""
+    local = plane.to_local(points)
+    worst = int(np.argmax(np.abs(local[:, 2])))
+    if abs(local[worst, 2]) > typing_slack(float(np.linalg.norm(local, axis=1).max())):
+        raise InputError(
+            f"point {worst + 1} of {key} lies {abs(local[worst, 2]):.4g} off the plane.",
+            "Correct the point, or the plane's normal.",
+        )
+    flat = local[:, :2]
+    if len(flat) == 2 and np.linalg.norm(flat[1] - flat[0]) < 1e-6:
+        raise InputError(f"the two points of {key} are the same.", "Give two different points, or use a point link.")
+    if len(flat) <= 2:
+        centroid = flat.mean(axis=0)
+        return plane.to_part(centroid), Polygon(flat - centroid, flat - centroid)
+    # A closed boundary repeats its first point, which must not count twice in a fit.
+    flat = flat[np.linalg.norm(flat - np.roll(flat, -1, axis=0), axis=1) > 1e-9]
+    centroid = _area_centroid(flat, key)
+    return plane.to_part(centroid), Polygon(flat - centroid, _hull(flat - centroid))
+
+
+def _cross(first: Array, second: Array) -> Array:
+    return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
+
+
+def _area_centroid(flat: Array, key: str) -> Array:
+    following = np.roll(flat, -1, axis=0)
+    edges = following - flat
+    scale = float(np.sum(edges**2))
+    # Entry (i, j) is negative where the ends of edge j lie on both sides of edge i.
+    straddles = _cross(edges[:, None], flat - flat[:, None]) * _cross(edges[:, None], following - flat[:, None])
+    crossing = np.argwhere(np.maximum(straddles, straddles.T) < -1e-14 * scale**2)
+    if len(crossing):
+        first, second = crossing[0] + 1
+        raise InputError(
+            f"edges {first} and {second} of {key} cross.", "List the points in order round the outline, either way."
+        )
+    areas = _cross(flat, following)
+    if abs(areas.sum()) <= 1e-5 * scale:
+        raise InputError(f"{key} has no area.", "Give three or more points that are not in one line.")
+    return np.asarray(areas @ (flat + following) / (3 * areas.sum()))
+
+
+def _hull(flat: Array) -> Array:
+    """Andrew's monotone chain. Importing SciPy's hull would add a tenth to the start-up of the command."""
+    flatness = 1e-9 * float(np.max(flat**2))
+    ordered = sorted(flat.tolist())
+    hull: list[list[float]] = []
+    for sweep in (ordered, ordered[::-1]):
+        chain: list[list[float]] = []
+        for point in sweep:
+            while len(chain) > 1 and _turn(chain[-2], chain[-1], point) <= 0:
+                chain.pop()
+            chain.append(point)
+        hull += chain[:-1]
+    # Rounding can leave a point in the middle of an edge, which is no corner.
+    for point in list(hull):
+        index = hull.index(point)
+        if len(hull) > 3 and _turn(hull[index - 1], point, hull[(index + 1) % len(hull)]) <= flatness:
+            del hull[index]
+    listed = flat.tolist()
+    return np.roll(hull, -int(np.argmin([listed.index(point) for point in hull])), axis=0)
+
+
+def _turn(a: list[float], b: list[float], c: list[float]) -> float:
+    return (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])

@@ -1,0 +1,69 @@
+"""Small-displacement torsors.
+
+A torsor is six numbers (w, t) at a point o, and moves the point p by t + w × (p − o).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmp.base.arrays import Array
+from mmp.geometry.frame import Frame, describe, skew, unit
+from mmp.geometry.units import ANGLE_TOLERANCE
+
+COMPONENTS = ("rx", "ry", "rz", "tx", "ty", "tz")
+
+
+def transport(source: Array, target: Array) -> Array:
+    """The (6, 6) matrix that restates at `target` a torsor given at `source`."""
+    matrix = np.eye(6)
+    matrix[3:, :3] = -skew(target - source)
+    return matrix
+
+
+@dataclass(frozen=True, eq=False)
+class TorsorSpace:
+    """Torsors at the part's `centre`, with rotations multiplied by its `size` so that all six are lengths."""
+
+    centre: Array
+    size: float
+
+    def to_local(self, frame: Frame) -> Array:
+        """The (6, 6) matrix that gives a torsor's COMPONENTS in a local frame. Rotations stay scaled."""
+        turn = np.zeros((6, 6))
+        turn[:3, :3] = turn[3:, 3:] = frame.axes
+        return turn @ transport(self.centre / self.size, frame.origin / self.size)
+
+    def from_local(self, frame: Frame) -> Array:
+        return np.asarray(np.linalg.inv(self.to_local(frame)), dtype=np.float64)
+
+    def describe(self, motion: Array) -> str:
+        """A motion in words."""
+        rotation, translation = np.split(unit(motion), 2)
+        if np.linalg.norm(rotation) < ANGLE_TOLERANCE:
+            return f"slide along {describe(_upright(translation))}"
+        point = self.centre + self.size * (skew(rotation) @ translation) / (rotation @ rotation)
+        return f"turn about the axis {describe(_upright(rotation))} through {describe(point)}"
+
+
+def simplest_basis(motions: Array) -> Array:
+    """Columns with the span of the orthonormal columns of `motions`: pure slides first, along the axes if they can."""
+    if not motions.shape[1]:
+        return motions
+    _, strengths, mix = np.linalg.svd(motions[:3])
+    turns = int(np.sum(strengths > ANGLE_TOLERANCE))
+    return np.hstack([_aligned(motions @ mix[turns:].T, slice(3, 6)), _aligned(motions @ mix[:turns].T, slice(0, 3))])
+
+
+def _aligned(motions: Array, part: slice) -> Array:
+    """Rotate orthonormal columns among themselves, so that each lies as near one coordinate of `part` as it can."""
+    found = []
+    while motions.shape[1]:
+        nearest = motions[part][np.argmax(np.round(np.linalg.norm(motions[part], axis=1), 6))]
+        found.append(motions @ unit(nearest))
+        motions = motions @ np.linalg.svd(nearest[None])[2][1:].T
+    return np.array(found).reshape(-1, 6).T
+
+
+def _upright(vector: Array) -> Array:
+    return unit(vector * np.sign(vector[np.argmax(np.abs(vector))]))

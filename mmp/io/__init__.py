@@ -1,0 +1,1 @@
+"""Plans from files, scripts and installed packages."""

@@ -1,0 +1,1 @@
+"""A plan compiled to arrays, which every solver reads."""

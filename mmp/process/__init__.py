@@ -1,0 +1,1 @@
+"""A process plan as plain values: links, setups, tolerances and their graph."""

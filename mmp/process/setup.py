@@ -1,0 +1,35 @@
+"""A setup: locate the part, then cut."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+
+from mmp.base import inputs
+from mmp.base.errors import InputError, within
+from mmp.base.frozen import FrozenMap, settle
+from mmp.geometry.surfaces import Cylinder, Plane, Surface, checked_surface
+from mmp.process.links import CylinderLink, Link, PlaneLink, PointLink
+from mmp.variation.factors import check_applies
+from mmp.variation.strategies import Variation, checked_variation
+
+
+@dataclass(frozen=True)
+class Setup:
+    """`links` in order of rank, and the surfaces that the setup `makes`, each with its machining variation."""
+
+    name: str
+    _: KW_ONLY
+    links: Sequence[Link] = ()
+    makes: Mapping[Surface, Variation] | Mapping[Plane, Variation] | Mapping[Cylinder, Variation]
+
+    def __post_init__(self) -> None:
+        with within(f'setup "{inputs.text(self.name, "name")}"'):
+            links = inputs.items(self.links, "links")
+            for rank, link in enumerate(links, 1):
+                wanted = "a PlaneLink, PointLink or CylinderLink object"
+                inputs.instance(link, f"link {rank}", (PlaneLink, PointLink, CylinderLink), wanted)
+            if not isinstance(self.makes, Mapping) or not self.makes:
+                raise InputError("makes names no surface.", "Give each surface that is cut here, with its variation.")
+            for surface, variation in self.makes.items():
+                with within(f'makes "{checked_surface(surface, "a key of makes").name}"'):
+                    check_applies(checked_variation(variation), surface.extent)
+            settle(self, links=links, makes=FrozenMap(self.makes.items()))

@@ -1,0 +1,1 @@
+"""The proof: a real worst part, and a bound that no part goes below."""

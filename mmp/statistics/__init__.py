@@ -1,0 +1,1 @@
+"""Streaming statistics and confidence limits."""

@@ -1,0 +1,1 @@
+"""What runs solvers to answer a planner's question."""

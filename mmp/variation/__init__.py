@@ -1,0 +1,1 @@
+"""How a surface varies: the strategies a user states, and the convex sets they become."""

@@ -1,0 +1,123 @@
+"""Convex sets with their distributions, in coordinates of order one about the origin.
+
+A set answers three questions: draw from me, my support in a direction, and me as constraints.
+Points are columns, so a batch has the shape (dimension, count).
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.random import Generator
+
+from mmp.base.arrays import Array, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """`facets @ x ≤ 1`, and `a @ x + |V @ x| ≤ 1` for each (a, V) in `cones`."""
+
+    facets: Array
+    cones: tuple[tuple[Array, Array], ...] = ()
+
+    def loads(self, points: Array) -> Array:
+        """The left sides, one row for each constraint."""
+        rounds = [a @ points + np.linalg.norm(vector @ points, axis=0) for a, vector in self.cones]
+        return np.vstack([self.facets @ points, *rounds])
+
+
+class ConvexSet(ABC):
+    dimension: int
+    keeps_tails: bool = False
+
+    @abstractmethod
+    def draw(self, rng: Generator, out: Array) -> None:
+        """Fill the contiguous array `out` with random points."""
+
+    @abstractmethod
+    def support(self, directions: Array) -> Array:
+        """For each column of `directions`, a point of the set that goes farthest that way."""
+
+    @abstractmethod
+    def constraints(self) -> Constraints: ...
+
+    def reach(self, points: Array) -> Array:
+        """The factor by which the set must grow to hold each point: at most 1 inside."""
+        return np.asarray(self.constraints().loads(points).max(axis=0))
+
+    def redraw(self, out: Array, propose: Callable[[int], Array]) -> None:
+        """Fill `out` from `propose`, drawing again for points outside the set unless it keeps its tails."""
+        out[:] = propose(out.shape[1])
+        if not self.keeps_tails:
+            outside = np.flatnonzero(self.reach(out) > 1)
+            while len(outside):
+                fresh = propose(len(outside))
+                out[:, outside] = fresh
+                outside = outside[self.reach(fresh) > 1]
+
+
+@dataclass(eq=False)
+class Box(ConvexSet):
+    """Each coordinate within ±1/2. A normal distribution has those limits at ±3σ."""
+
+    dimension: int
+    normal: bool = False
+    keeps_tails: bool = False
+
+    def draw(self, rng: Generator, out: Array) -> None:
+        if not self.normal:
+            rng.random(out=out)
+            out -= 0.5
+            return
+        values = rng.standard_normal(out=out).reshape(-1)
+        outside = np.flatnonzero(_beyond_three(values) & (not self.keeps_tails))
+        while len(outside):
+            values[outside] = rng.standard_normal(len(outside))
+            outside = outside[_beyond_three(values[outside])]
+        out /= 6
+
+    def support(self, directions: Array) -> Array:
+        return np.asarray(np.sign(directions) / 2)
+
+    def constraints(self) -> Constraints:
+        return self._constraints
+
+    @cached_property
+    def _constraints(self) -> Constraints:
+        return Constraints(2 * np.vstack([np.eye(self.dimension), -np.eye(self.dimension)]))
+
+
+def _beyond_three(values: Array) -> Mask:
+    return np.abs(values) > 3
+
+
+@dataclass(eq=False)
+class Ball(ConvexSet):
+    """The unit ball: filled uniformly, or by a normal distribution with `sigma` in each coordinate."""
+
+    dimension: int
+    sigma: float | None = None
+    keeps_tails: bool = False
+
+    def draw(self, rng: Generator, out: Array) -> None:
+        sigma = self.sigma
+        if sigma is None:
+            self.redraw(out, lambda count: rng.uniform(-1, 1, (self.dimension, count)))
+        else:
+            self.redraw(out, lambda count: rng.normal(0, sigma, (self.dimension, count)))
+
+    def reach(self, points: Array) -> Array:
+        return np.asarray(np.sqrt(np.einsum("ij,ij->j", points, points)))
+
+    def support(self, directions: Array) -> Array:
+        return normalised(directions)
+
+    def constraints(self) -> Constraints:
+        return Constraints(np.zeros((0, self.dimension)), ((np.zeros(self.dimension), np.eye(self.dimension)),))
+
+
+def normalised(directions: Array) -> Array:
+    """Columns scaled to length one. A zero column stays zero."""
+    return np.asarray(directions / np.maximum(np.linalg.norm(directions, axis=0), 1e-300))

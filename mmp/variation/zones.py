@@ -1,0 +1,120 @@
+"""Planar variation zones: the planes whose height stays within ±1 over an outline.
+
+The coordinates are (slope in x, slope in y, height at the centroid), on the outline scaled to radius one.
+"""
+
+from abc import abstractmethod
+
+import numpy as np
+from numpy.random import Generator
+
+from mmp.base.arrays import Array
+from mmp.base.jit import kernel
+from mmp.geometry.outline import Polygon
+from mmp.variation.sets import Constraints, ConvexSet, normalised
+
+# A round face has no vertices, so a fitted plane goes through this many points of its rim.
+RIM_POINTS = 8
+
+
+class PlanarZone(ConvexSet):
+    """A zone drawn uniformly, or as the least-squares plane through random heights at `points`."""
+
+    dimension = 3
+
+    def __init__(self, points: Array, distribution: str, keeps_tails: bool) -> None:
+        self.distribution = distribution
+        self.keeps_tails = keeps_tails
+        self._fit = np.linalg.pinv(_heights(points))
+
+    def draw(self, rng: Generator, out: Array) -> None:
+        vertices = self._fit.shape[1]
+        if self.distribution == "uniform":
+            self._draw_uniform(rng, out)
+        elif self.distribution == "normal":
+            self.redraw(out, lambda count: _product(self._fit, rng.normal(0, 1 / 3, (vertices, count))))
+        else:
+            self.redraw(out, lambda count: _product(self._fit, rng.uniform(-1, 1, (vertices, count))))
+
+    @abstractmethod
+    def _draw_uniform(self, rng: Generator, out: Array) -> None: ...
+
+
+class PolygonZone(PlanarZone):
+    """A double pyramid: two apexes (the plane at either side of the zone) and a ring of steepest planes."""
+
+    def __init__(self, outline: Polygon, distribution: str, keeps_tails: bool) -> None:
+        super().__init__(outline.points / outline.radius, distribution, keeps_tails)
+        hull = outline.hull / outline.radius
+        self._constraints = Constraints(np.vstack([_heights(hull), -_heights(hull)]))
+        slopes = outline.width_normals()
+        low, high = (slopes @ hull.T).min(axis=1), (slopes @ hull.T).max(axis=1)
+        ring = np.column_stack([2 * slopes, -(high + low)]) / (high - low)[:, None]
+        self._vertices = np.vstack([ring, [[0, 0, 1], [0, 0, -1]]])
+        self._ring = np.vstack([ring, ring[:1]])
+        volumes = np.abs(ring[:, 0] * self._ring[1:, 1] - ring[:, 1] * self._ring[1:, 0])
+        self._shares = np.cumsum(volumes)[:-1] / volumes.sum()
+
+    def _draw_uniform(self, rng: Generator, out: Array) -> None:
+        rng.random(out=out)
+        _into_tetrahedra(self._ring, self._shares, rng.random(out.shape[1]), out)
+
+    def support(self, directions: Array) -> Array:
+        return np.asarray(self._vertices[np.argmax(self._vertices @ directions, axis=0)].T)
+
+    def constraints(self) -> Constraints:
+        return self._constraints
+
+    def reach(self, points: Array) -> Array:
+        return np.asarray(_product(self._constraints.facets, points).max(axis=0))
+
+
+class DiscZone(PlanarZone):
+    """A double cone: |height| + |slope| ≤ 1."""
+
+    def __init__(self, distribution: str, keeps_tails: bool) -> None:
+        angles = 2 * np.pi * np.arange(RIM_POINTS) / RIM_POINTS
+        super().__init__(np.column_stack([np.cos(angles), np.sin(angles)]), distribution, keeps_tails)
+
+    def _draw_uniform(self, rng: Generator, out: Array) -> None:
+        # The slope's size has the density 6 s (1 − s), which is that of the middle one of three uniforms.
+        a, b, c, height = rng.random((4, out.shape[1]))
+        slope = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
+        out[:2] = slope * normalised(rng.standard_normal((2, out.shape[1])))
+        out[2] = (1 - slope) * (2 * height - 1)
+
+    def support(self, directions: Array) -> Array:
+        tilted = np.linalg.norm(directions[:2], axis=0) > np.abs(directions[2])
+        return np.vstack([normalised(directions[:2]) * tilted, np.sign(directions[2]) * ~tilted])
+
+    def constraints(self) -> Constraints:
+        slope, height = np.eye(3)[:2], np.eye(3)[2]
+        return Constraints(np.zeros((0, 3)), ((height, slope), (-height, slope)))
+
+    def reach(self, points: Array) -> Array:
+        return np.asarray(np.hypot(points[0], points[1]) + np.abs(points[2]))
+
+
+def _heights(points: Array) -> Array:
+    return np.column_stack([points, np.ones(len(points))])
+
+
+def _product(matrix: Array, points: Array) -> Array:
+    """`matrix @ points` without BLAS, whose own threads would fight the workers'."""
+    return np.asarray(np.einsum("ij,jk->ik", matrix, points))
+
+
+@kernel
+def _into_tetrahedra(ring: Array, shares: Array, picks: Array, out: Array) -> None:
+    """Turn three uniforms into a uniform point of the tetrahedron (apex, apex, ring[k], ring[k + 1])."""
+    for part in range(out.shape[1]):
+        k = 0
+        for share in shares:
+            k += picks[part] >= share
+        a, b, c = out[0, part], out[1, part], out[2, part]
+        # The gaps between sorted uniforms are uniform barycentric weights.
+        low, high = min(min(a, b), c), max(max(a, b), c)
+        middle = a + b + c - low - high
+        out[0, part] = low * ring[k, 0] + (middle - low) * ring[k + 1, 0]
+        out[1, part] = low * ring[k, 1] + (middle - low) * ring[k + 1, 1]
+        out[2, part] = low * ring[k, 2] + (middle - low) * ring[k + 1, 2] + (high - middle) - (1 - high)
