@@ -29,7 +29,7 @@ class FrozenMap(Mapping[K, V]):
         return repr(self._items)
 
 
-def settle(value: object, **fields: object) -> None:
+def settle(value: object, /, **fields: object) -> None:
     """Store the checked form of a frozen dataclass's fields, from its `__post_init__`."""
     for name, checked in fields.items():
         object.__setattr__(value, name, checked)

@@ -1,0 +1,134 @@
+"""The keys of a plan file. Their values are checked by the classes they build, as for a script."""
+
+from typing import Any, ClassVar, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from mmp.base.errors import InputError, suggest
+
+
+class Table(BaseModel):
+    model_config: ClassVar[ConfigDict] = ConfigDict(extra="forbid", strict=True, defer_build=True)
+
+    @classmethod
+    def read(cls, raw: object) -> Self:
+        try:
+            return cls.model_validate(table(raw))
+        except ValidationError as failure:
+            # A misspelt key is also a missing one, and the misspelling says more.
+            error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+        key = str(error["loc"][0])
+        if error["type"] == "extra_forbidden":
+            raise unknown_key(key, list(cls.model_fields))
+        if error["type"] == "missing":
+            raise missing_key(key)
+        kind = {"list_type": "a list in square brackets", "dict_type": "a table"}.get(error["type"], "text in quotes")
+        raise InputError(f"{key} cannot be {error['input']!r:.60}.", f"Give {kind}.")
+
+    def given(self, *but: str) -> dict[str, Any]:
+        """The keys that the file states, without `but`."""
+        return {key: getattr(self, key) for key in type(self).model_fields if key in self.model_fields_set - set(but)}
+
+
+def table(raw: object) -> dict[str, Any]:
+    if not isinstance(raw, dict):
+        raise InputError(f"{raw!r:.60} is not a table.", "Write it as { key = value, ... }.")
+    return raw
+
+
+def unknown_key(key: str, valid: list[str]) -> InputError:
+    return InputError(f'unknown key "{key}".', suggest(key, valid, "The keys here are"))
+
+
+def missing_key(key: str) -> InputError:
+    return InputError(f'the key "{key}" is missing.', f"Add {key} = ... to this table.")
+
+
+class PlanTable(Table):
+    format: Any
+    name: Any = None
+    units: Any = None
+    surfaces: dict[str, Any]
+    setups: list[Any]
+    tolerances: list[Any] = []
+
+
+class PlaneTable(Table):
+    type: str
+    normal: Any
+    boundary: Any = None
+    center: Any = None
+    diameter: Any = None
+    x_axis: Any = None
+
+
+class CylinderTable(Table):
+    type: str
+    start: Any
+    end: Any
+    diameter: Any
+    limits: Any = None
+    fit: Any = None
+    x_axis: Any = None
+
+
+class SetupTable(Table):
+    name: str
+    links: list[Any] = []
+    makes: dict[str, Any]
+
+
+class LinkTable(Table):
+    type: str
+    on: str
+    variation: Any = None
+
+
+class PlaneLinkTable(LinkTable):
+    patch: Any = None
+
+
+class PointLinkTable(LinkTable):
+    at: Any
+
+
+class CylinderLinkTable(LinkTable):
+    span: Any = None
+    contact: Any = None
+    diameter: Any = None
+    across: Any = None
+
+
+class VariationTable(Table):
+    rx: Any = None
+    ry: Any = None
+    tx: Any = None
+    ty: Any = None
+    tz: Any = None
+    size: Any = None
+    zone: Any = None
+    parameters: Any = None
+    covariance: Any = None
+    mean: Any = None
+    coverage: Any = None
+    ellipse: Any = None
+    distribution: Any = None
+    truncate: Any = None
+
+
+class ToleranceTable(Table):
+    name: str
+    type: str
+    of: list[str]
+    value: Any
+    datums: list[Any] = []
+    modifier: Any = None
+    combined: Any = None
+    association: Any = None
+    min_yield: Any = None
+
+
+class DatumTable(Table):
+    surface: str
+    modifier: Any = None
+    virtual_size: Any = None

@@ -1,0 +1,84 @@
+"""Where a plan comes from: a TOML file, a Python script, or a case that a package offers."""
+
+import ast
+import importlib.util
+import os
+import runpy
+import sys
+import traceback
+from pathlib import Path
+
+from mmp.base.errors import InputError, MmpError, suggest, within
+from mmp.io.plugins import offered
+from mmp.io.text import read_bytes
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from mmp.process.plan import Plan
+
+
+def load(source: str | os.PathLike[str]) -> "Plan":
+    """The plan in a `.toml` file, in a `.py` script that defines `plan`, or in the bundled case of this name.
+
+    A script is run, so load only scripts that you trust.
+    """
+    path = Path(source)
+    with within(os.fspath(source)):
+        if path.suffix.lower() == ".toml":
+            from mmp.io.plan_file import read_plan
+
+            return read_plan(path)
+        if path.suffix.lower() == ".py":
+            return _run_script(path)
+        if os.fspath(source) in offered("cases"):
+            return _plan_in(vars(offered("cases")[os.fspath(source)].load()))
+        raise InputError(
+            "is not a .toml file, a .py script or the name of a case.", suggest(path.name, offered("cases"), "Cases")
+        )
+
+
+def case_source(name: str) -> str:
+    """A case's script, without running it."""
+    if name not in offered("cases"):
+        raise InputError(f'there is no case "{name}".', suggest(name, offered("cases"), "Cases"))
+    found = importlib.util.find_spec(offered("cases")[name].module)
+    if found is None or found.origin is None:
+        raise InputError(f'the script of the case "{name}" is missing.', "Install its package again.")
+    return importlib.util.decode_source(read_bytes(Path(found.origin)))
+
+
+def case_summaries() -> dict[str, str]:
+    """The first line of each case's docstring."""
+    return {name: (ast.get_docstring(ast.parse(case_source(name))) or "").partition("\n")[0] for name in offered("cases")}
+
+
+def _run_script(path: Path) -> "Plan":
+    read_bytes(path)
+    # As under `python script.py`, the script may import its neighbours.
+    folder = str(path.resolve().parent)
+    sys.path.insert(0, folder)
+    try:
+        return _plan_in(runpy.run_path(str(path), run_name="mmp_plan"))
+    except SyntaxError as error:
+        place = (f"line {error.lineno}",) if error.lineno else ()
+        raise InputError(f"not valid Python ({error.msg}).", "Correct the script, and save it as UTF-8.", place) from None
+    except (Exception, SystemExit) as error:
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
+        place = (f"line {lines[-1]}",) if lines else ()
+        if isinstance(error, MmpError):
+            error.place = (*place, *error.place)
+            raise
+        cause = f"the script stopped with {type(error).__name__}: {error}"
+        raise InputError(cause, "Correct the script. Run it with python to see the whole traceback.", place) from error
+    finally:
+        sys.path.remove(folder)
+
+
+def _plan_in(names: dict[str, object]) -> "Plan":
+    from mmp.process.plan import Plan
+
+    plan = names.get("plan")
+    if not isinstance(plan, Plan):
+        raise InputError("defines no Plan called plan.", "Write plan = mmp.Plan(...) at the top level of the script.")
+    return plan

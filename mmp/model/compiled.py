@@ -1,0 +1,111 @@
+"""The compiled model."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mmp.base.arrays import Array
+from mmp.base.frozen import FrozenMap
+from mmp.model.criteria import Criterion
+from mmp.model.forms import Forms
+from mmp.model.gauge import Gauge
+from mmp.model.ledger import Ledger
+from mmp.model.seating import Seating
+from mmp.model.stages import Factor, Floating, Stage
+from mmp.process.plan import Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A part is a vector of `size` variables: the constant 1, the factors, and the stages that follow from them.
+
+    Gaps are in micrometres, and `micron` is one of those in the plan's units.
+    """
+
+    plan: Plan
+    ledger: Ledger
+    seatings: Mapping[str, Seating]
+    gauges: Mapping[str, Gauge]
+    checks: tuple[Criterion, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def size(self) -> int:
+        return self.ledger.size
+
+    @property
+    def micron(self) -> float:
+        return self.ledger.micron
+
+    @property
+    def factors(self) -> list[Factor]:
+        return self.ledger.factors
+
+    @property
+    def stages(self) -> list[Stage]:
+        return self.ledger.stages
+
+    @cached_property
+    def tolerances(self) -> tuple[Criterion, ...]:
+        return tuple(gauge.criterion for gauge in self.gauges.values())
+
+    @cached_property
+    def criteria(self) -> tuple[Criterion, ...]:
+        return (*self.tolerances, *self.checks)
+
+    @cached_property
+    def floating(self) -> tuple[Floating, ...]:
+        """The play of each setup that has floating links."""
+        return tuple(stage for stage in self.stages if isinstance(stage, Floating))
+
+    @cached_property
+    def keeps_tails(self) -> bool:
+        return any(factor.region.keeps_tails for factor in self.factors)
+
+    @cached_property
+    def owners(self) -> dict[int, Factor | Stage]:
+        """The factor or stage of each variable. A gauge's play has one too, though no part carries its values."""
+        plays = [criterion.play for criterion in self.tolerances if criterion.play is not None]
+        groups: list[Factor | Stage] = [*self.factors, *self.stages, *plays]
+        return {variable: group for group in groups for variable in group.variables.tolist()}
+
+    def upstream(self, variables: Iterable[int]) -> tuple[list[Factor], list[Stage]]:
+        """The factors and stages that `variables` follow from, in order."""
+        found: set[Factor | Stage] = set()
+        waiting = [int(variable) for variable in variables]
+        while waiting:
+            owner = self.owners.get(waiting.pop())
+            if owner is not None and owner not in found:
+                found.add(owner)
+                waiting += [] if isinstance(owner, Factor) else owner.reads.tolist()
+        ordered = sorted(found, key=lambda group: self._order.get(group, self.size + int(group.variables[0])))
+        return [g for g in ordered if isinstance(g, Factor)], [g for g in ordered if not isinstance(g, Factor)]
+
+    @cached_property
+    def _order(self) -> dict[Factor | Stage, int]:
+        groups: list[Factor | Stage] = [*self.factors, *self.stages]
+        return {group: index for index, group in enumerate(groups)}
+
+    def blank(self, count: int) -> Array:
+        """A batch of parts, (size, count), with every factor at the middle of its set."""
+        parts = np.zeros((self.size, count))
+        parts[0] = 1
+        return parts
+
+    def inside_sets(self, part: Array) -> bool:
+        return all(factor.region.reach(part[factor.rows, None])[0] <= 1 + 1e-9 for factor in self.factors)
+
+    def parameters(self, part: Array) -> Mapping[str, float]:
+        """A part's machining, fixture and link parameters by name, in radians and the plan's units."""
+        names, forms = self._named
+        return FrozenMap(zip(names, (forms.at(part) + 0.0).tolist(), strict=True))
+
+    @cached_property
+    def _named(self) -> tuple[list[str], Forms]:
+        elements = [e for e in self.ledger.elements.values() if e.setup is not None and e.kind != "mobility"]
+        forms = Forms.stack([self.ledger.definitions[column] for e in elements for column in e.columns.tolist()])
+        units = np.array([unit for element in elements for unit in element.units])
+        names = [name for element in elements for name in element.symbol_names]
+        return names, Forms(forms.columns, units[:, None] * forms.coefficients)

@@ -1,0 +1,73 @@
+"""What a part is judged on: tolerances, and the size, loading and datum-fit checks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mmp.base.arrays import Array, Indices
+from mmp.geometry.surfaces import Cylinder
+from mmp.model.forms import Forms, union
+from mmp.model.ledger import Ledger
+from mmp.model.margins import Margins
+from mmp.model.reduction import reduce
+from mmp.model.seating import Float
+from mmp.model.stages import Floating
+
+
+@dataclass(frozen=True, eq=False)
+class Criterion:
+    """A gap that must be zero or more: the lowest value of `pieces`, or that of `fit` where that is negative.
+
+    `kind` is "tolerance", "size", "loading" or "datum fit". `scale` is the width against which a bracket is
+    judged. Only parts that load in the first `after` floating setups are measured.
+
+    `play` is that of the gauge's floating datums, and `unplayed` are pieces that make no use of it: a lower
+    estimate for every part that fits. An `understated` gauge uses only some of its play, so its gaps may be too low.
+    """
+
+    name: str
+    kind: str
+    scale: float
+    pieces: tuple[Margins, ...]
+    after: int
+    fit: Criterion | None = None
+    play: Floating | None = None
+    unplayed: tuple[Margins, ...] = ()
+    understated: bool = False
+
+    @cached_property
+    def reads(self) -> Indices:
+        return union([*(piece.inputs.columns for piece in self.pieces), *([self.fit.reads] if self.fit else [])])
+
+
+def size_check(ledger: Ledger, surface: Cylinder, size: Forms) -> Criterion:
+    """The distance of the diameter from its nearer limit."""
+    assert surface.limits is not None
+    low, high = surface.limits
+    off_middle = ledger.resolve(size) + ledger.length(surface.diameter - (low + high) / 2)
+    margins = Margins.band(ledger.length((high - low) / 2), off_middle).tidied()
+    return Criterion(f"size of {surface.name}", "size", (high - low) / ledger.micron, (margins,), after=0)
+
+
+def floating_stage(ledger: Ledger, floats: Sequence[Float], observer: str, basis: Array | None = None, ignored: Iterable[int] = ()) -> Floating:
+    """The joint play of the floating links of one setup or gauge. With `basis`, the fit uses only that much of it.
+
+    `ignored` are variables on which it depends only through the rounding of typed coordinates.
+    """
+    variables = union(link.variables for link in floats)
+    for link in floats:
+        ledger.refuse_free_motion(link.offset, observer)
+    joined = Margins.join([link.margins for link in floats])
+    joined = Margins.of(joined.inputs.without([*ledger.free, *ignored]), joined.weights)
+    radii = Forms.stack([link.clearance for link in floats for _ in link.variables])
+    return Floating(variables, joined.moving(variables).tidied(), radii, reduce(joined.moving(variables, basis)))
+
+
+def fit_check(name: str, kind: str, play: Floating, after: int, understated: bool = False) -> Criterion:
+    """The radial clearance that is left with the part in its best position."""
+    scale = 2 * float(np.abs(play.radii.coefficients).sum(axis=1).min())
+    return Criterion(name, kind, scale, play.fit, after, understated=understated)

@@ -1,0 +1,130 @@
+"""The book that a plan is compiled into.
+
+It keeps two sets of columns. *Symbols* are the named parameters of surfaces, locators and links, in which the
+equations read as the literature writes them. *Variables* are what solvers choose or compute. Each symbol is
+defined as a linear form of the variables.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmp.base.arrays import Indices
+from mmp.base.errors import InputError
+from mmp.geometry.outline import Extent
+from mmp.geometry.torsor import TorsorSpace
+from mmp.geometry.units import ANGLE_TOLERANCE
+from mmp.model.forms import Forms
+from mmp.model.stages import CornerContact, Factor, Stage
+from mmp.variation.factors import spread
+from mmp.variation.strategies import Variation
+
+
+@dataclass(frozen=True, eq=False)
+class Element:
+    """A named group of symbols. `kind` is "machining", "fixture", "link", "bonus" or "mobility".
+
+    `setup` is None in a gauge. A symbol's value in the plan's units is `units` times its value in the model.
+    """
+
+    name: str
+    kind: str
+    setup: str | None
+    parameters: tuple[str, ...]
+    columns: Indices
+    units: tuple[float, ...]
+
+    @property
+    def symbol_names(self) -> tuple[str, ...]:
+        return tuple(f"{self.name}.{parameter}" for parameter in self.parameters)
+
+
+class Ledger:
+    """Lengths are in micrometres, of which `micron` is one in the plan's units. Rotations are scaled by `space`."""
+
+    def __init__(self, space: TorsorSpace, micron: float) -> None:
+        self.space = space
+        self.micron = micron
+        self.size = 1
+        self.elements: dict[str, Element] = {}
+        self.definitions: list[Forms] = [Forms.constant(1.0)]
+        self.factors: list[Factor] = []
+        self.stages: list[Stage] = []
+        self.warnings: list[str] = []
+        # For each motion that a setup leaves free: its variable, and the setup and the motion in words.
+        self.free: dict[int, tuple[str, str]] = {}
+        # Stage variables that change with such a motion, and which one.
+        self._swayed: dict[int, int] = {}
+
+    def length(self, value: float) -> Forms:
+        return Forms.constant(value / self.micron)
+
+    def new_variables(self, count: int) -> Indices:
+        self.size += count
+        return np.arange(self.size - count, self.size)
+
+    def declare(self, name: str, kind: str, setup: str | None, parameters: Sequence[str], definition: Forms) -> Forms:
+        """Add an element whose symbols equal `definition`, and return them."""
+        if name in self.elements:
+            raise InputError(f'two sets of parameters would both be called "{name}".', "Rename the surface or the setup.")
+        columns = len(self.definitions) + np.arange(len(parameters))
+        self.definitions += [definition[row] for row in range(len(parameters))]
+        self.elements[name] = Element(name, kind, setup, tuple(parameters), columns, self._units(parameters))
+        return Forms.identity(columns)
+
+    def vary(self, name: str, kind: str, setup: str, variation: Variation, extent: Extent) -> tuple[Forms, Element]:
+        """Add the parameters of a machined surface or a locator, and the factors behind them."""
+        stated = spread(variation, extent)
+        scale = 1 / np.array(self._units(stated.parameters))
+        definition = Forms.constant(scale * stated.mean)
+        for region, matrix in stated.factors:
+            self.factors.append(Factor(region, self.new_variables(region.dimension)))
+            definition += Forms.of(self.factors[-1].variables, scale[:, None] * matrix)
+        return self.declare(name, kind, setup, stated.parameters, definition), self.elements[name]
+
+    def resolve(self, forms: Forms) -> Forms:
+        """Forms of symbols, as forms of variables."""
+        return forms.coefficients @ Forms.stack([self.definitions[column] for column in forms.columns.tolist()])
+
+    def can_exceed(self, form: Forms, limit: float) -> bool:
+        """Whether a form of factors alone can pass `limit`, in its sets or in a tail that the simulation keeps."""
+        highest = float(form.over(np.array([0]))[0, 0])
+        for factor in self.factors:
+            direction = form.over(factor.variables).T
+            if direction.any():
+                if factor.region.keeps_tails:
+                    return True
+                highest += float(np.sum(direction * factor.region.support(direction)))
+        return highest > limit
+
+    def absolute(self, form: Forms) -> Forms:
+        """|form|, as the variable of a new stage."""
+        return self.add_stage(CornerContact(self.new_variables(1), form.without(self.free), np.array([[1.0], [-1.0]])), form)
+
+    def add_stage(self, stage: Stage, source: Forms) -> Forms:
+        """Add a stage that follows from `source`, and return its variables."""
+        self.stages.append(stage)
+        motion = self.free_motion_in(source)
+        if motion is not None:
+            self._swayed.update(dict.fromkeys(stage.variables.tolist(), motion))
+        return Forms.identity(stage.variables)
+
+    def free_motion_in(self, forms: Forms) -> int | None:
+        """The variable of a free motion that changes `forms`, if there is one."""
+        for column in forms.columns[np.linalg.norm(forms.coefficients, axis=0) > ANGLE_TOLERANCE].tolist():
+            if column in self.free or column in self._swayed:
+                return int(self._swayed.get(column, column))
+        return None
+
+    def refuse_free_motion(self, forms: Forms, observer: str) -> None:
+        motion = self.free_motion_in(forms)
+        if motion is not None:
+            setup, words = self.free[motion]
+            raise InputError(
+                f'setup "{setup}" leaves the part free to {words}, and {observer} can see that motion.',
+                "Add a link to that setup which stops it.",
+            )
+
+    def _units(self, parameters: Sequence[str]) -> tuple[float, ...]:
+        return tuple(self.micron / self.space.size if name.startswith("r") else self.micron for name in parameters)

@@ -1,0 +1,103 @@
+"""The value of margins for a batch of parts, with their mobility in its best place."""
+
+import numpy as np
+
+from mmp.base.arrays import Array
+from mmp.base.errors import SolverError
+from mmp.model import kernels
+from mmp.model.forms import ZERO
+from mmp.model.margins import Margins
+from mmp.model.simplex import best_place
+
+# How far, in micrometres, a placed gauge may be from its best: in a simulation, and for a single worst part.
+COARSE = 1e-3
+FINE = 1e-7
+
+_COMPASS = np.array([[1.0, 0], [0, 1], [-1, 0], [0, -1]])
+
+
+class Fixed:
+    """Margins without mobility."""
+
+    def __init__(self, margins: Margins) -> None:
+        self._inputs = kernels.sparse(margins.inputs.coefficients, margins.inputs.columns)
+        self._rows = kernels.sparse(_terms(margins))
+        self._flat = int(np.sum(~margins.round))
+
+    def values(self, parts: Array, out: Array, sign: float = 1.0) -> None:
+        kernels.lowest(self._inputs, self._rows, self._flat, parts, sign, out)
+
+
+class Mobile:
+    """Margins with mobility."""
+
+    def __init__(self, margins: Margins) -> None:
+        self.margins = margins
+        gradients = np.concatenate([np.zeros((len(margins), 3, 1)), margins.moves], axis=2)
+        gradients[~margins.guards, 0, 0] = -1
+        self._gradients = np.ascontiguousarray(gradients[np.argsort(margins.round, kind="stable")])
+        self._flat = int(np.sum(~margins.round))
+        cuts, limits = _first_basis(margins, gradients)
+        self._inverse = np.linalg.inv(cuts)
+        self._inputs = kernels.sparse(margins.inputs.coefficients, margins.inputs.columns)
+        self._table = kernels.sparse(np.vstack([self._inverse @ limits, _terms(margins)]))
+
+    def solve(self, parts: Array, out: Array, tolerance: float, fit: Array | None = None, places: Array | None = None) -> None:
+        """Fill `out`, and `places` if given. Parts whose `fit` is negative are left as they are."""
+        count = parts.shape[1]
+        signals = np.zeros((max(1, len(self.margins.inputs)), count))
+        kernels.multiply(self._inputs, parts, signals[: len(self.margins.inputs)])
+        table = np.empty((len(self._table[0]) - 1, count))
+        kernels.multiply(self._table, signals, table)
+        relief = np.zeros(count) if fit is None else np.where(fit >= -ZERO, np.maximum(-fit, 0), np.nan)
+        places = np.empty((0, count)) if places is None else places
+        shape = (0,) * (self.margins.mobility + 1)
+        best_place(shape, table, self._flat, self._gradients, self._inverse, relief, (tolerance, FINE, ZERO), out, places)
+        for part in np.flatnonzero(np.isnan(out) & ~np.isnan(relief)).tolist():
+            out[part], place, _ = solve_one(self.margins, parts[:, part], float(relief[part]))
+            places[:, part] = place[: len(places)]
+
+
+def solve_one(margins: Margins, part: Array, relief: float = 0.0) -> tuple[float, Array, Array]:
+    """One part by a conic solver: the value, the place, and the multipliers (rows, 3) of the rows' terms."""
+    import clarabel
+    from scipy.sparse import csc_matrix
+
+    size = margins.mobility + 1
+    matrix = np.concatenate([np.zeros((len(margins), 3, 1)), -margins.moves], axis=2)
+    matrix[~margins.guards, 0, 0] = 1
+    terms = margins.weights @ margins.inputs.at(part)
+    terms[margins.guards, 0] += relief + FINE
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    cones = [clarabel.SecondOrderConeT(3)] * len(margins)
+    no_square, objective = csc_matrix((size, size)), -np.eye(size)[0]
+    matrix = csc_matrix(matrix.reshape(-1, size))
+    found = clarabel.DefaultSolver(no_square, objective, matrix, terms.ravel(), cones, settings).solve()
+    if "Solved" not in str(found.status):
+        raise SolverError(f"the gauge could not be placed on a part ({found.status}).", "Check the plan's datums.")
+    return float(found.x[0]), np.array(found.x[1:]), np.reshape(found.z, (-1, 3))
+
+
+def _terms(margins: Margins) -> Array:
+    """The weights of s of each flat row, then of (s, v₁, v₂) of each round one."""
+    rounds = margins.weights[margins.round]
+    return np.vstack([margins.weights[~margins.round, 0], rounds.reshape(3 * len(rounds), len(margins.inputs))])
+
+
+def _first_basis(margins: Margins, gradients: Array) -> tuple[Array, Array]:
+    """Valid cuts `cuts @ x ≤ limits @ inputs` that bound t for any part.
+
+    They are independent tangents, and the mean of the tangents that oppose them. Every zone has two sides, so
+    those exist.
+    """
+    mix = np.column_stack([np.ones(4), -_COMPASS])
+    cuts = -(mix @ gradients).reshape(-1, gradients.shape[2])
+    limits = (mix @ margins.weights).reshape(len(cuts), -1)
+    rest, chosen = cuts[:, 1:], list[int]()
+    for _ in range(margins.mobility):
+        strength = np.linalg.norm(rest, axis=1)
+        chosen.append(int(np.argmax(strength if chosen else (strength + 1e-30) * cuts[:, 0])))
+        rest = rest - np.outer(rest @ rest[chosen[-1]], rest[chosen[-1]]) / strength[chosen[-1]] ** 2
+    opposed = [int(np.argmin(np.abs(cuts[:, 1:] + cuts[row, 1:]).sum(axis=1))) for row in chosen]
+    return np.vstack([cuts[chosen], cuts[opposed].mean(axis=0)]), np.vstack([limits[chosen], limits[opposed].mean(axis=0)])

@@ -1,0 +1,93 @@
+"""Take the mobility out of margins wherever its best place has a closed form."""
+
+import math
+from dataclasses import replace
+from itertools import chain, combinations
+
+import numpy as np
+
+from mmp.base.arrays import Array, Mask
+from mmp.model.margins import Margins
+
+# Well above rounding: an unbounded motion with the faintest effect would take up a whole deviation.
+_RANK_TOLERANCE = 1e-6
+
+# Beyond this many candidate bases, placing the gauge for each part is cheaper than trying every vertex.
+LISTED_FOR_SIMULATION = 3000
+
+
+def reduce(margins: Margins) -> tuple[Margins, ...]:
+    """Pieces whose lowest value is that of `margins`. At most one has no mobility, and it comes first."""
+    still = ~margins.moves.any(axis=(1, 2))
+    pieces = [_solved(_normalised(margins.select(rows))) for rows in _groups(margins) if not margins.guards[rows].all()]
+    if np.any(still & ~margins.guards):
+        pieces.append(_normalised(margins.select(still & ~margins.guards)))
+    fixed = [piece for piece in pieces if not piece.mobility]
+    return (*([Margins.join(fixed).tidied()] if fixed else []), *(piece for piece in pieces if piece.mobility))
+
+
+def dual_vertices(margins: Margins, most: int) -> Margins | None:
+    """Flat rows without guards, as the mixes of them that no motion changes. None if that would try too many.
+
+    By duality the best place's value is the lowest of those mixes, and the extreme ones use mobility + 1 rows.
+    """
+    size = margins.mobility + 1
+    if margins.round.any() or margins.guards.any() or math.comb(len(margins), size) > most:
+        return None
+    bases = np.fromiter(chain.from_iterable(combinations(range(len(margins)), size)), np.intp).reshape(-1, size)
+    moves = margins.moves[bases, 0]
+    shares = np.column_stack([(-1) ** row * np.linalg.det(np.delete(moves, row, axis=1)) for row in range(size)])
+    total = np.abs(shares).sum(axis=1)
+    shares /= np.where(shares.sum(axis=1) < 0, -1, 1)[:, None] * np.maximum(total, 1e-300)[:, None]
+    valid = (total > 1e-13) & (shares.min(axis=1) > -1e-9)
+    mixes = np.zeros((int(valid.sum()), len(margins)))
+    np.put_along_axis(mixes, bases[valid], np.maximum(shares[valid], 0), axis=1)
+    distinct = {row.tobytes(): index for index, row in enumerate(np.round(mixes, 10) + 0.0)}
+    return Margins.of(margins.inputs, np.tensordot(mixes[list(distinct.values())], margins.weights, 1)).tidied()
+
+
+def _groups(margins: Margins) -> list[Mask]:
+    """The sets of rows that no motion connects with each other."""
+    groups: list[Mask] = []
+    for rows in margins.moves.any(axis=1).T:
+        touching = [group for group in groups if np.any(group & rows)]
+        groups = [group for group in groups if not np.any(group & rows)]
+        if rows.any():
+            groups.append(np.logical_or.reduce([rows, *touching]))
+    return groups
+
+
+def _normalised(margins: Margins) -> Margins:
+    """The same margins, with the fewest motions, whose effects are orthogonal and of order one."""
+    effects = _range(margins.moves.reshape(3 * len(margins), -1))
+    effects = effects / np.abs(effects).max(axis=0)
+    return replace(margins, moves=(effects * (np.abs(effects) > 1e-13)).reshape(len(margins), 3, -1))
+
+
+def _range(matrix: Array) -> Array:
+    basis, strengths, _ = np.linalg.svd(matrix, full_matrices=False)
+    return np.asarray(basis[:, strengths > _RANK_TOLERANCE])
+
+
+def _solved(margins: Margins) -> Margins:
+    listed = dual_vertices(margins, LISTED_FOR_SIMULATION)
+    if listed is not None:
+        return listed
+    weights, moves = margins.weights, margins.moves
+    one_radius = np.allclose(weights[:, 0], weights[0, 0], rtol=0, atol=1e-12) and not moves[:, 0].any()
+    if margins.guards.any() or not one_radius or len(margins) > 2 or not margins.round.all():
+        return margins
+    offset, effect = weights[0, 1:], moves[0, 1:]
+    if len(margins) == 2:
+        # The two ends of an axis in a zone that may translate: it goes to their middle.
+        reachable, shifts = _range(moves[:, 1:].reshape(4, -1)), np.vstack([np.eye(2), np.eye(2)])
+        if np.abs(shifts - reachable @ (reachable.T @ shifts)).max() > _RANK_TOLERANCE:
+            return margins
+        offset, effect = (offset - weights[1, 1:]) / 2, (effect - moves[1, 1:]) / 2
+    # One offset is left, and the mobility takes out what it can reach of it.
+    reachable = _range(effect)
+    rest = _range(np.eye(2) - reachable @ reachable.T).T @ offset
+    if len(rest) == 2:
+        return Margins.of(margins.inputs, np.vstack([weights[0, 0], rest])[None])
+    rows = weights[0, 0] + (np.vstack([rest, -rest]) if len(rest) else np.zeros((1, 1)))
+    return Margins.of(margins.inputs, rows[:, None, :] * np.array([1.0, 0, 0])[:, None])

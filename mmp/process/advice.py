@@ -1,0 +1,69 @@
+"""Warnings about a plan that can be analysed, but may not say what its author meant."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mmp.geometry.outline import Polygon
+from mmp.geometry.surfaces import Cylinder, Surface
+from mmp.geometry.units import typing_slack
+from mmp.process.links import CylinderLink, Link
+from mmp.process.plan import Plan
+from mmp.process.tolerance import Datum
+from mmp.variation.strategies import Variation
+
+# At this tilt, the second-order terms that the model leaves out reach about one per cent of the first-order ones.
+LARGE_TILT = 0.02
+
+
+def advise(plan: Plan) -> Iterator[str]:
+    made = {surface.name for setup in plan.setups for surface in setup.makes}
+    for surface in plan.surfaces:
+        if surface.name not in made:
+            yield f'surface "{surface.name}" is made by no setup, so nothing about it is checked.'
+    for setup in plan.setups:
+        for surface, variation in setup.makes.items():
+            yield from _variation(f'setup "{setup.name}", makes "{surface.name}"', variation)
+        for rank, link in enumerate(setup.links, 1):
+            yield from _link(f'setup "{setup.name}", link {rank}', link)
+    for tolerance in plan.tolerances:
+        for datum in tolerance.datum_features:
+            yield from _virtual_size(plan, f'tolerance "{tolerance.name}"', datum)
+
+
+def _variation(place: str, variation: Variation) -> Iterator[str]:
+    for name, limits in variation.ranges.items():
+        if name.startswith("r") and max(map(abs, limits)) > LARGE_TILT:
+            yield f"{place}: {name} reaches {max(map(abs, limits)):g} rad, too much for a first-order model. Is it in degrees?"
+
+
+def _link(place: str, link: Link) -> Iterator[str]:
+    if link.variation is not None:
+        yield from _variation(place, link.variation)
+    if isinstance(link, CylinderLink):
+        if link.diameter is None and link.variation is not None and link.variation.size is not None:
+            yield f"{place} centres itself, so the size in its variation has no effect."
+    elif isinstance(link.extent, Polygon):
+        overhang = _overhang(link.on, link.on.frame.to_local(link.frame.to_part(link.extent.hull)))
+        if overhang > typing_slack(link.on.reach):
+            yield f'{place} touches {overhang:.4g} beyond the edge of "{link.on.name}", where the part has no surface.'
+
+
+def _overhang(surface: Surface, local: np.ndarray) -> float:
+    if isinstance(surface, Cylinder):
+        return float(np.abs(local[:, 2]).max()) - surface.extent.length / 2
+    return surface.extent.overhang(local[:, :2])
+
+
+def _virtual_size(plan: Plan, place: str, datum: Datum) -> Iterator[str]:
+    """Under ASME Y14.5 a datum's boundary includes its own geometric tolerance to the datums before it."""
+    surface = datum.surface
+    if datum.modifier is None or datum.virtual_size is not None or not isinstance(surface, Cylinder):
+        return
+    for own in plan.tolerances:
+        if surface in own.of and own.value > 0:
+            size = surface.condition_size(datum.modifier) + surface.material_side(datum.modifier) * own.value
+            yield (
+                f'{place}: datum "{surface.name}" floats on its {datum.modifier}MC size, but has the tolerance '
+                f'"{own.name}" of its own. For the ASME boundary, give virtual_size = {size:.10g}.'
+            )
