@@ -59,7 +59,7 @@ class _Compiler:
         pose = self._locate(setup) if setup.links else Forms.zero(6)
         for surface, variation in setup.makes.items():
             cut = self._vary(f"{setup.name}.{surface.name}", "machining", setup, variation, surface.frame, surface.extent)
-            self.state[surface.name] = Deviation(cut.torsor - pose, cut.size)
+            self.state[surface.name] = Deviation(cut.torsor - pose, cut.size, cut.own)
 
     def inspect(self, tolerance: Tolerance) -> None:
         key, after = (tolerance.datums, tolerance.association), len(self.loading)

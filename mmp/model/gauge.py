@@ -42,6 +42,7 @@ class Gauge:
             labels, points = verification_points(surface, ledger.space.size)
             features.append(Feature(surface, labels, points @ components, self._half_width(surface, state)))
         self.features = tuple(features)
+        self.own_symbols = sorted(symbol for surface in tolerance.of for symbol in state[surface.name].own)
         slides = union(self._slid)
         shifting = union([assembly.seating.free, slides]) if together else assembly.seating.free
         basis, unabsorbed = self._felt_mobility(ledger.resolve(Forms.stack(seen)), shifting)

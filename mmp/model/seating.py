@@ -30,10 +30,11 @@ WEAK_LEVERAGE = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Deviation:
-    """A surface's torsor (6 rows) and its size (1 row), as forms of symbols."""
+    """A surface's torsor (6 rows) and its size (1 row), as forms of symbols. `own` are those of its last cut."""
 
     torsor: Forms
     size: Forms
+    own: tuple[int, ...] = ()
 
     @staticmethod
     def none() -> "Deviation":
@@ -43,7 +44,7 @@ class Deviation:
     def stated(ledger: Ledger, frame: Frame, parameters: Sequence[str], symbols: Forms) -> "Deviation":
         """From parameters in a local frame."""
         pick = np.array([[name == wanted for name in parameters] for wanted in (*COMPONENTS, "size")], dtype=float)
-        return Deviation((ledger.space.from_local(frame) @ pick[:6]) @ symbols, pick[6] @ symbols)
+        return Deviation((ledger.space.from_local(frame) @ pick[:6]) @ symbols, pick[6] @ symbols, tuple(symbols.columns.tolist()))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """Make and measure batches of parts. Every solver's parts go through here."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,20 +17,20 @@ from mmp.model.stages import CornerContact, Floating, Play, RimContact, Stage
 
 
 class Workshop:
-    """Makes parts through the stages that `criteria` depend on (by default all), and measures them.
+    """Makes parts through the stages that `criteria` depend on, and measures them.
 
-    A batch is a contiguous array (model.size, count).
+    By default it makes and measures everything, and with no criteria it only makes. A batch is a contiguous array (model.size, count).
     """
 
     def __init__(self, model: Model, criteria: Sequence[Criterion] | None = None) -> None:
         self.model = model
         self.criteria = model.criteria if criteria is None else tuple(criteria)
         self.factors, self.stages = model.factors, model.stages
-        if criteria is not None:
+        if criteria:
             loading = [play.variables for play in model.floating[: max(criterion.after for criterion in criteria)]]
             wanted = np.concatenate([*(criterion.reads for criterion in criteria), *loading])
             self.factors, self.stages = model.upstream(wanted)
-        self._steps = [_Step.of(stage) for stage in self.stages]
+        self._steps = [_step(stage) for stage in self.stages]
         fits = [criterion.fit for criterion in self.criteria if criterion.fit is not None]
         self._meters = {criterion: _Meter(criterion.pieces) for criterion in (*fits, *self.criteria)}
 
@@ -99,23 +100,14 @@ class _Meter:
             np.copyto(out, fit, where=fit < -ZERO)
 
 
-class _Step:
+class _Step(ABC):
     """Computes one stage's variables. A floating stage returns the clearance that each part has at best."""
 
     def __init__(self, stage: Stage) -> None:
         self.stage = stage
 
-    @staticmethod
-    def of(stage: Stage) -> "_Step":
-        if isinstance(stage, CornerContact):
-            return _Corner(stage)
-        if isinstance(stage, RimContact):
-            return _Rim(stage)
-        assert isinstance(stage, Play)
-        return _Play(stage)
-
-    def run(self, parts: Array, rng: Generator | None) -> Array | None:
-        raise NotImplementedError
+    @abstractmethod
+    def run(self, parts: Array, rng: Generator | None) -> Array | None: ...
 
 
 class _Corner(_Step):
@@ -175,6 +167,15 @@ class _Play(_Step):
         centres = np.empty((len(self.stage.variables), parts.shape[1]))
         self._centre.solve(parts, np.empty(parts.shape[1]), FINE, places=centres)
         return centres
+
+
+def _step(stage: Stage) -> _Step:
+    if isinstance(stage, CornerContact):
+        return _Corner(stage)
+    if isinstance(stage, RimContact):
+        return _Rim(stage)
+    assert isinstance(stage, Play)
+    return _Play(stage)
 
 
 def _product(matrix: kernels.Sparse, parts: Array) -> Array:

@@ -1,0 +1,103 @@
+"""Bounds without a solver: support functions for the factors, and plain intervals for the stages."""
+
+import numpy as np
+
+from mmp.base.arrays import Array, Indices
+from mmp.model.compiled import Model
+from mmp.model.forms import Forms
+from mmp.model.margins import Margins
+from mmp.model.stages import CornerContact, Factor, Play, RimContact, Stage
+
+
+class Enclosure:
+    """The bound on a form of factors alone is exact."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._limits: dict[Factor | Stage, Array] = {}
+
+    def lowest(self, forms: Forms) -> Array:
+        """A lower bound on each form."""
+        return np.asarray(np.sum(forms.coefficients * self._corners(forms).T, axis=1))
+
+    def highest(self, forms: Forms) -> Array:
+        return -self.lowest(-forms)
+
+    def extreme_parts(self, forms: Forms, base: Array) -> Array:
+        """For each form, the part `base` with the form's variables where they make it lowest. It is not yet seated."""
+        parts = np.repeat(base[:, None], len(forms), axis=1)
+        parts[forms.columns] = self._corners(forms, parts)
+        return parts
+
+    def limits(self, variable: int) -> tuple[float, float]:
+        owner = self.model.owners[variable]
+        if owner not in self._limits:
+            # In order, so that a long chain of setups does not become a deep recursion.
+            for group in (owner,) if isinstance(owner, Factor) else self.model.upstream([variable])[1]:
+                if group not in self._limits:
+                    self._limits[group] = self._find_limits(group)
+        low, high = self._limits[owner][:, owner.variables.searchsorted(variable)]
+        return float(low), float(high)
+
+    def lowest_margin(self, margins: Margins, sectors: int = 64) -> float:
+        """A lower bound on every row, with any mobility at zero."""
+        return float(self.lowest(tangents(margins, sectors)[0]).min())
+
+    def highest_norm(self, vector: Forms) -> float:
+        """An upper bound on the length of two forms."""
+        angles = 2 * np.pi * np.arange(16) / 16
+        return float(self.highest(sector_directions(angles, np.pi / 16) @ vector).max())
+
+    def _corners(self, forms: Forms, parts: Array | None = None) -> Array:
+        """(columns, forms): the values that minimise each form. A factor's other variables go into `parts`."""
+        corners = np.ones((len(forms.columns), len(forms)))
+        columns, place = forms.columns.tolist(), int(0 in forms.columns[:1])
+        while place < len(columns):
+            owner = self.model.owners[columns[place]]
+            if isinstance(owner, Factor):
+                end = int(forms.columns.searchsorted(owner.rows.stop))
+                used = forms.columns[place:end] - owner.rows.start
+                directions = np.zeros((owner.region.dimension, len(forms)))
+                directions[used] = -forms.coefficients[:, place:end].T
+                points = owner.region.support(directions)
+                corners[place:end], place = points[used], end
+                if parts is not None:
+                    parts[owner.rows] = points
+            else:
+                corners[place] = np.where(forms.coefficients[:, place] > 0, *self.limits(columns[place]))
+                place += 1
+        return corners
+
+    def _find_limits(self, group: Factor | Stage) -> Array:
+        if isinstance(group, Factor):
+            axes = np.eye(group.region.dimension)
+            return np.array([np.diag(group.region.support(-axes)), np.diag(group.region.support(axes))])
+        if isinstance(group, Play):
+            radii = np.maximum(self.highest(group.radii), 0)
+            return np.array([-radii, radii])
+        if isinstance(group, CornerContact):
+            modes = group.facets @ group.misfit
+            return np.array([[max(0.0, self.lowest(modes).max())], [self.highest(modes).max()]])
+        assert isinstance(group, RimContact)
+        return np.array([[0.0], [self.highest_norm(group.misfit) / (1 - np.linalg.norm(group.lean))]])
+
+
+def sector_directions(angles: Array, half_width: float | Array) -> Array:
+    """Vectors p with |v| ≤ p·v for every v within `half_width` of `angles`."""
+    return np.column_stack([np.cos(angles), np.sin(angles)]) / np.cos(half_width).reshape(-1, 1)
+
+
+def tangent_mixes(margins: Margins, sectors: int | Indices) -> tuple[Indices, Array]:
+    """Flat rows whose lowest is a lower bound on the margins': for each, its row and its mix of (s, v₁, v₂)."""
+    counts = np.where(margins.round, sectors, 1)
+    rows = np.repeat(np.arange(len(margins)), counts)
+    steps = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+    directions = sector_directions(2 * np.pi * steps / counts[rows], np.pi / counts[rows])
+    return rows, np.column_stack([np.ones(len(rows)), -directions * margins.round[rows, None]])
+
+
+def tangents(margins: Margins, sectors: int | Indices) -> tuple[Forms, Array, Indices]:
+    """Those flat rows as forms, with their change for each motion, and the row that each comes from."""
+    rows, mixes = tangent_mixes(margins, sectors)
+    forms = np.einsum("ij,ijk->ik", mixes, margins.weights[rows]) @ margins.inputs
+    return forms, np.einsum("ij,ijk->ik", mixes, margins.moves[rows]), rows

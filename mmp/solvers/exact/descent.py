@@ -1,0 +1,68 @@
+"""Bad real parts for a gauge with mobility, by alternating between the gauge and the part.
+
+The multipliers of a placed gauge give a linear form that is nowhere below the gap, and equals it at that part.
+So the part that minimises the form is at least as bad.
+"""
+
+import math
+
+import numpy as np
+
+from mmp.base.arrays import Array
+from mmp.model.forms import Forms
+from mmp.model.margins import Margins
+from mmp.model.placement import solve_one
+from mmp.base.errors import SolverError
+from mmp.solvers.enclosure import tangents
+from mmp.solvers.incumbent import Incumbent
+from mmp.solvers.oracle import Oracle
+
+_STARTS = 6
+_TRIALS = 512
+
+
+class Descent:
+    def __init__(self, margins: Margins, oracle: Oracle, incumbent: Incumbent) -> None:
+        self._margins, self._oracle, self._incumbent = margins, oracle, incumbent
+
+    def from_extremes(self) -> None:
+        """Start from the worst of many parts that are extreme for random mixes of a few rows."""
+        margins, rng = self._margins, np.random.default_rng(0)
+        rows, moves, _ = tangents(margins, 12)
+        picks = rng.integers(len(rows), size=(_TRIALS, margins.mobility + 1))
+        mixes = np.zeros((_TRIALS, len(rows)))
+        np.put_along_axis(mixes, picks, rng.random(picks.shape) ** 2, axis=1)
+        mixes[::2] -= mixes[::2] @ moves @ np.linalg.pinv(moves)  # half of them blind to the gauge's motions
+        parts = self._oracle.enclosure.extreme_parts(mixes @ rows, self._oracle.base)
+        self.from_parts(parts, _STARTS)
+
+    def from_parts(self, parts: Array, count: int) -> None:
+        gaps = self._incumbent.offer(parts)
+        _, distinct = np.unique(np.round(gaps, 3), return_index=True)
+        starts = [parts[:, index] for index in distinct[:count] if math.isfinite(gaps[index])] or [self._oracle.base]
+        before = self._incumbent.gap
+        for part in starts:
+            self._descend(part, steps=4)
+        if self._incumbent.gap < before or count == _STARTS:
+            self._descend(self._incumbent.part, steps=200)
+
+    def _descend(self, part: Array, steps: int) -> None:
+        margins, last = self._margins, math.inf
+        for _ in range(steps):
+            if self._oracle.budget.spent:
+                return
+            try:
+                value, _, multipliers = solve_one(margins, part, relief=1e-4)
+            except SolverError:  # the part does not fit the datums, so its gap is not this piece's
+                return
+            if value > last - 1e-5:
+                return
+            last = value
+            form = Forms.of(margins.inputs.columns, np.tensordot(multipliers, margins.coefficients, 2)[None])
+            part = self._next_part(form, value)
+
+    def _next_part(self, form: Forms, value: float) -> Array:
+        # The whole piece's program serves every form, where one for each form would be built again and again.
+        program = self._oracle.program(self._margins.inputs)
+        _, part = self._oracle.lowest(form, gap=1e-4, program=program)
+        return self._incumbent.offer_near(part)[1]

@@ -1,0 +1,148 @@
+"""The lowest value of margins without mobility.
+
+A flat row is one linear form. A round row is one form for each sector of directions, and only sectors that may hold
+the worst part are split. The most threatening form is always the next to get a better bound: first without a solver,
+then from a linear program, then with the contact modes chosen.
+"""
+
+import heapq
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mmp.base.arrays import Array, Indices
+from mmp.model.forms import ZERO, Forms
+from mmp.model.margins import Margins
+from mmp.solvers.enclosure import sector_directions
+from mmp.solvers.incumbent import Incumbent
+from mmp.solvers.oracle import CONE_ERROR, Oracle
+from mmp.solvers.program import Program
+
+# Brackets in micrometres: where closing costs nothing, and where each step is a solver call.
+TIGHT = 2e-5
+LOOSE = 4e-3
+
+_FIRST_SECTORS = 8
+_NARROWEST = 1e-4
+
+
+def goal(gap: float, width: float) -> float:
+    """The bound that closes a bracket to `width`, and also settles the sign."""
+    return max(gap - width, min(-ZERO / 2, gap - TIGHT / 4)) if gap >= -ZERO else gap - width
+
+
+@dataclass(order=True, frozen=True)
+class _Claim:
+    bound: float
+    effort: int  # 0: no solver yet, 1: the linear program, 2: final
+    row: int
+    angle: float = field(default=0.0)
+    half_width: float = field(default=0.0)
+
+
+class FixedProof:
+    """Proves the rows no lower than `enough(width)`, or finds their true lowest. Parts found go to `incumbent`."""
+
+    def __init__(self, margins: Margins, oracle: Oracle, incumbent: Incumbent, enough: Callable[[float], float]) -> None:
+        self._margins, self._oracle, self._incumbent, self._enough = margins, oracle, incumbent, enough
+        self._columns = margins.inputs.columns
+        self._reached = math.inf
+
+    def _cutoff(self, width: float) -> float:
+        """Under a rule for the gauge's place the rows can go lower than any real gap, and that value ends the work too."""
+        return min(self._enough(width), goal(self._reached, width))
+
+    def bound(self) -> float:
+        margins, oracle = self._margins, self._oracle
+        counts = np.where(margins.round, _FIRST_SECTORS, 1)
+        rows = np.repeat(np.arange(len(margins)), counts)
+        half_widths = np.where(margins.round[rows], np.pi / _FIRST_SECTORS, 0)
+        angles = 2 * half_widths * (np.arange(len(rows)) % _FIRST_SECTORS)
+        staged = np.abs(margins.coefficients[:, :, oracle.staged[self._columns]]).max(axis=(1, 2), initial=0) > 0
+        coupled = (staged | bool(oracle.required))[rows]
+        bound = self._closed_form(rows[~coupled], angles[~coupled], half_widths[~coupled])
+        return min(bound, self._with_solver(rows[coupled], angles[coupled], half_widths[coupled]))
+
+    def _forms(self, rows: Indices, angles: Array, half_widths: Array) -> Forms:
+        mixes = np.column_stack([np.ones(len(rows)), -sector_directions(angles, half_widths)])
+        return Forms.of(self._columns, np.einsum("ij,ijk->ik", mixes, self._margins.coefficients[rows]))
+
+    def _try_extremes(self, forms: Forms, bounds: Array, count: int) -> None:
+        parts = self._oracle.enclosure.extreme_parts(forms[np.argsort(bounds, kind="stable")[:count]], self._oracle.base)
+        if np.isfinite(gaps := self._incumbent.offer(parts)).any():
+            self._note(parts[:, np.argmin(gaps)])
+
+    def _note(self, part: Array) -> None:
+        self._reached = min(self._reached, float(self._margins.values(part).min()))
+
+    def _closed_form(self, rows: Indices, angles: Array, half_widths: Array) -> float:
+        settled = math.inf
+        while len(rows):
+            forms = self._forms(rows, angles, half_widths)
+            bounds = self._oracle.enclosure.lowest(forms)
+            self._try_extremes(forms, bounds, 8)
+            split = (bounds < self._cutoff(TIGHT)) & (half_widths > _NARROWEST)
+            settled = min(settled, float(bounds[~split].min(initial=math.inf)))
+            angles = (angles[split, None] + half_widths[split, None] * np.array([-0.75, -0.25, 0.25, 0.75])).ravel()
+            rows, half_widths = np.repeat(rows[split], 4), np.repeat(half_widths[split] / 4, 4)
+        return settled
+
+    def _with_solver(self, rows: Indices, angles: Array, half_widths: Array) -> float:
+        if not len(rows):
+            return math.inf
+        forms = self._forms(rows, angles, half_widths)
+        bounds = self._oracle.enclosure.lowest(forms)
+        self._try_extremes(forms, bounds, 64)
+        entries = zip(bounds.tolist(), rows.tolist(), angles.tolist(), half_widths.tolist(), strict=True)
+        claims = sorted(_Claim(bound, 0, row, angle, half_width) for bound, row, angle, half_width in entries)
+        settled = math.inf
+        while claims and not self._oracle.budget.spent:
+            claim = claims[0]
+            if claim.bound >= self._cutoff(TIGHT):
+                break
+            heapq.heappop(claims)
+            if claim.effort == 2 or (claim.half_width and claim.bound >= self._cutoff(LOOSE)):
+                settled = min(settled, claim.bound)
+                continue
+            for better in self._improve(claim):
+                heapq.heappush(claims, better)
+        return min(settled, claims[0].bound if claims else math.inf)
+
+    def _improve(self, claim: _Claim) -> list[_Claim]:
+        oracle = self._oracle
+        form = self._forms(np.array([claim.row]), np.array([claim.angle]), np.array([claim.half_width]))
+        program = oracle.program(self._margins.forms(claim.row) if claim.half_width else form)
+        switches = program is not None and bool(program.region.binaries)
+        if claim.effort == 0:
+            bound = self._ask(form, program, relaxed=True)
+            return [replace(claim, bound=max(bound, claim.bound), effort=1 if switches or claim.half_width else 2)]
+        if not switches:
+            if claim.half_width < _NARROWEST:
+                return [replace(claim, effort=2)]
+            half = claim.half_width / 2
+            return [replace(claim, effort=0, angle=claim.angle + side * half, half_width=half) for side in (-1, 1)]
+        if claim.half_width:
+            form, program = self._with_direction(claim, form)
+        return [replace(claim, bound=max(claim.bound, self._ask(form, program, relaxed=False)), effort=2)]
+
+    def _with_direction(self, claim: _Claim, form: Forms) -> tuple[Forms, Program]:
+        """A round row's sector as one program, whose binaries choose the direction along with the contact modes."""
+        oracle, terms = self._oracle, self._margins.forms(claim.row)
+        region = oracle.region(terms, with_factors=True)
+        most = oracle.enclosure.highest_norm(terms[1:])
+        length = Forms.identity(region.columns([0], [most]))
+        region.equate_length(length, terms[1:], most, (claim.angle, claim.half_width))
+        return terms[0] - length, Program(region, min(CONE_ERROR, oracle.rim_error), oracle.budget)
+
+    def _ask(self, form: Forms, program: Program | None, relaxed: bool) -> float:
+        width = LOOSE if program is not None and program.region.has_rims else TIGHT
+        bound, part = self._oracle.lowest(form, relaxed=relaxed, cutoff=self._cutoff(width), gap=self._gap(width), program=program)
+        gap, seated = self._incumbent.offer_near(part)
+        if math.isfinite(gap):
+            self._note(seated)
+        return bound
+
+    def _gap(self, width: float) -> float:
+        return TIGHT / 4 if abs(self._incumbent.gap) < LOOSE else width / 4

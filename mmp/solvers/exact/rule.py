@@ -1,0 +1,152 @@
+"""The best rule that places the gauge as a linear function of the part, and the bound that it proves.
+
+With u = K z, every tangent row i must hold over the whole region: aᵢ·z + bᵢ·K z ≥ τ, or ≥ 0 for a guard. That is the
+dual of a conic program with one weighted part wᵢ = λᵢ (1, zᵢ) for each row:
+
+    minimise Σ aᵢ·wᵢ   with   wᵢ in the region's cone,   Σ bᵢ wᵢᵀ = 0,   Σ λᵢ = 1 over the rows that are no guards.
+
+Clarabel solves it. The bound is then worked out again from its multipliers, so it does not rest on that solver.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from mmp.base.arrays import Array, Indices
+from mmp.model.forms import ZERO, Forms
+from mmp.model.margins import Margins
+from mmp.model.stages import Factor
+from mmp.solvers.enclosure import tangents
+from mmp.solvers.oracle import Oracle
+
+Box = Mapping[int, tuple[float, float]]
+
+# Tangent rows × variables. Above this the rule ignores the factors that reach the fewest rows.
+_LARGEST = 16_000
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """`place` gives u from the variables. `parts` (columns, rows) are those that hold the bound down, by `weights`."""
+
+    bound: float
+    place: Forms
+    parts: Array
+    weights: Array
+    rows: Indices
+    moves: Array
+
+
+class RuleFinder:
+    """Finds rules for one piece, on any box of its region."""
+
+    def __init__(self, margins: Margins, oracle: Oracle, sectors: Indices) -> None:
+        self.margins, self._oracle = margins, oracle
+        forms, self._moves, self._rows = tangents(margins, sectors)
+        ignored = self._ignored(len(forms))
+        followed = forms.without(ignored)
+        worst = oracle.enclosure.lowest(forms - followed)
+        self.region = oracle.region(followed, with_factors=True)
+        self.columns = np.array([0, *sorted(self.region.limits)], dtype=np.intp)
+        self._costs = followed.over(self.columns)
+        self._costs[:, 0] += worst
+        self._scored = ~margins.guards[self._rows]
+        # The rule reads the model's variables, not the region's helpers.
+        self._read = 1 + len(self.region.variables)
+
+    def _ignored(self, rows: int) -> list[int]:
+        oracle, inputs = self._oracle, self.margins.inputs
+        coupled = set(oracle.groups(inputs))
+        everything = oracle.groups(inputs, with_factors=True)
+        apart = [group for group in everything if isinstance(group, Factor) and group not in coupled]
+        reach = {factor: int(inputs.over(factor.variables).any(axis=1).sum()) for factor in apart}
+        size, ignored = sum(len(group.variables) for group in everything), list[int]()
+        for factor in sorted(apart, key=reach.__getitem__):
+            if rows * (size - len(ignored)) <= _LARGEST or reach[factor] > len(inputs) / 2:
+                break
+            ignored += factor.variables.tolist()
+        return ignored
+
+    def find(self, box: Box) -> Rule | None:
+        """None if no linear rule fits every part of the box on the datums. An empty box gives an infinite bound."""
+        limits = np.array([(1.0, 1.0), *(box.get(c, self.region.limits[c]) for c in self.columns[1:].tolist())])
+        scale = np.maximum(np.abs(limits).max(axis=1), 1e-6)
+        shape, cones, spans = self._cone(box, limits, scale)
+        count, width = self._costs.shape
+        costs = self._costs * scale
+        balance = sparse.kron(self._moves.T, sparse.eye(self._read, width))
+        total = sparse.kron(self._scored[None].astype(float), sparse.eye(1, width))
+        matrix = sparse.vstack([total, -balance, -sparse.kron(sparse.eye(count), shape)], format="csc")
+        coupling = 1 + balance.shape[0]
+        settings = clarabel.DefaultSettings()
+        settings.verbose, settings.time_limit, settings.max_threads = False, self._oracle.budget.seconds_left, 1
+        settings.direct_solve_method = "qdldl"
+        solver = clarabel.DefaultSolver(
+            sparse.csc_matrix((count * width,) * 2),
+            costs.ravel(),
+            sparse.csc_matrix(matrix),
+            np.eye(1, matrix.shape[0])[0],
+            [clarabel.ZeroConeT(coupling), *cones * count],
+            settings,
+        )
+        solver.set_termination_callback(lambda _: self._oracle.budget.spent is not None)
+        found = solver.solve()
+        duals = np.array(found.z)
+        gains = -duals[1:coupling].reshape(-1, self._read)
+        lowest = self._certified(costs, gains, _into_cones(duals[coupling:].reshape(count, -1), spans), shape, limits / scale[:, None])
+        if not np.all(np.isfinite(lowest)) or np.any(lowest[~self._scored] < -ZERO / 10):
+            return None
+        weighted = np.reshape(found.x, (count, width))
+        weights = np.maximum(weighted[:, 0], 1e-300)
+        parts = np.clip(weighted * scale / weights[:, None], *limits.T).T
+        place = Forms.of(self.columns[: self._read], gains / scale[: self._read])
+        return Rule(float(lowest[self._scored].min()), place, parts, weights, self._rows, self._moves)
+
+    def _cone(self, box: Box, limits: Array, scale: Array) -> tuple[Array, list[object], list[tuple[str, slice]]]:
+        """The region as G (1, z) in a product of cones, with z scaled to ±1 and G's rows to length one."""
+        region = self.region
+        axes, sides = np.eye(len(self.columns)), []
+        for index, column in enumerate(self.columns.tolist()):
+            if index and (column in box or column not in region.implied):
+                sides += [axes[index] - limits[index, 0] * axes[0], limits[index, 1] * axes[0] - axes[index]]
+        blocks = [
+            ("zero", Forms.stack([Forms.zero(0), *region.equalities]).over(self.columns)),
+            ("positive", np.vstack([axes[0], *sides, *(rows.over(self.columns) for rows in region.inequalities)])),
+            *(("round", cone.over(self.columns)) for cone in region.cones),
+        ]
+        kinds = {"zero": clarabel.ZeroConeT, "positive": clarabel.NonnegativeConeT, "round": clarabel.SecondOrderConeT}
+        rows, cones, spans, start = [], [], [], 0
+        for kind, block in blocks:
+            if len(block):
+                lengths = np.maximum(np.linalg.norm(block * scale, axis=1, keepdims=True), 1e-12)
+                rows.append(block * scale / (lengths.max() if kind == "round" else lengths))
+                cones.append(kinds[kind](len(block)))
+                spans.append((kind, slice(start, start + len(block))))
+                start += len(block)
+        return np.vstack(rows), cones, spans
+
+    def _certified(self, costs: Array, gains: Array, multipliers: Array, shape: Array, limits: Array) -> Array:
+        """Each row is its multipliers times the constraints, which is never negative, plus a rest bounded on the box."""
+        rest = costs - multipliers @ shape
+        rest[:, : self._read] += self._moves @ gains
+        return np.asarray(np.minimum(rest * limits[:, 0], rest * limits[:, 1]).sum(axis=1))
+
+
+def _into_cones(multipliers: Array, spans: list[tuple[str, slice]]) -> Array:
+    for kind, span in spans:
+        block = multipliers[:, span]
+        if kind == "positive":
+            np.maximum(block, 0, out=block)
+        elif kind == "round":
+            block[:, 0] = np.maximum(block[:, 0], np.linalg.norm(block[:, 1:], axis=1))
+    return multipliers
+
+
+def sectors_for(radius: float, error: float) -> int:
+    """How many sectors keep a polygon within `error` of a circle of this radius: a multiple of four, up to 128."""
+    wanted = math.pi / math.acos(1 / (1 + max(error, 1e-9) / max(radius, error, 1e-9)))
+    return min(128, max(8, 4 * math.ceil(wanted / 4)))

@@ -1,0 +1,120 @@
+"""The Jacobian-torsor method: [DisGP] = [A][FE], with an interval torsor for each element.
+
+Links enter by intervals, as if independent of the surfaces that cause them, so the result is a bound. Machined and
+fixture surfaces enter through the support functions of their sets.
+"""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmp.base.arrays import Array
+from mmp.base.frozen import FrozenMap
+from mmp.model.compiled import Model
+from mmp.model.criteria import Criterion
+from mmp.model.forms import NOISE, ZERO, Forms
+from mmp.model.gauge import Gauge
+from mmp.model.ledger import Element
+from mmp.model.margins import Margins
+from mmp.solvers.budget import Budget
+from mmp.solvers.enclosure import Enclosure, tangents
+from mmp.solvers.oracle import Oracle
+from mmp.solvers.results import Term, WorstCase
+
+# A circle is taken as a polygon of this many sides, which is 5e-6 of its radius too safe.
+SECTORS = 1024
+
+
+def interval(model: Model, criterion: Criterion, budget: Budget) -> WorstCase:
+    started = time.perf_counter()
+    jacobian = Jacobian(model, model.gauges[criterion.name], budget)
+    best = jacobian.best()
+    features = jacobian.gauge.features
+    return WorstCase(
+        name=criterion.name,
+        method="interval",
+        bound=best.bound * model.micron,
+        points=tuple(f"{feature.surface.name}, {label}" for feature in features for label in feature.labels),
+        terms=jacobian.terms(best.distances),
+        stopped=budget.spent,
+        seconds=time.perf_counter() - started,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """DisGP with the gauge placed by one linear rule, and the bound that it gives."""
+
+    distances: Forms
+    bound: float
+
+
+class Jacobian:
+    def __init__(self, model: Model, gauge: Gauge, budget: Budget) -> None:
+        self.model, self.gauge = model, gauge
+        self._enclosure = Enclosure(model)
+        self._oracle = Oracle(self._enclosure, model.blank(1)[:, 0], budget)
+        self._element = {column: e for e in model.ledger.elements.values() for column in e.columns.tolist()}
+        self._intervals: dict[int, tuple[float, float]] = {}
+        play = gauge.assembly.play
+        self._fit = np.inf if play is None else self._enclosure.lowest_margin(play.margins, SECTORS)
+        # Floating datums stay centred if every part fits so. Otherwise their play counts as an error.
+        self._unused = {*model.ledger.free, *(gauge.assembly.floats.tolist() if self._fit >= -ZERO else ())}
+
+    def best(self) -> Placed:
+        """The best of three rules: the gauge follows all errors by least squares, the shared ones only, or none.
+
+        No rule depends on the ranges, so a wider range cannot improve the bound.
+        """
+        gauge, ledger = self.gauge, self.model.ledger
+        distances = Forms.stack([feature.distances for feature in gauge.features])
+        motions = ledger.resolve(distances).over(gauge.variables) @ gauge.mobility
+        distances = distances.without(column for column, e in self._element.items() if e.kind == "mobility")
+        follow = motions @ np.linalg.pinv(motions)
+        followed = [distances, distances.without(gauge.own_symbols)] if motions.shape[1] else []
+        rules = [*(distances - follow @ errors for errors in followed), distances]
+        return max((Placed(rule, self._bound(rule)) for rule in rules), key=lambda placed: placed.bound)
+
+    def terms(self, distances: Forms) -> FrozenMap[str, Term]:
+        elements = dict.fromkeys(self._element[column] for column in distances.columns.tolist())
+        return FrozenMap((element.name, self._term(element, distances)) for element in elements)
+
+    def _term(self, element: Element, distances: Forms) -> Term:
+        units = np.array(element.units)
+        intervals = units[:, None] * np.array([self._interval(column) for column in element.columns.tolist()])
+        coefficients = distances.over(element.columns) * self.model.micron / units
+        intervals.flags.writeable = coefficients.flags.writeable = False
+        return Term(element.kind, element.setup, element.parameters, coefficients, intervals + 0.0)
+
+    def _bound(self, distances: Forms) -> float:
+        bound, row = np.inf if self._fit >= -ZERO else self._fit, 0
+        for feature in self.gauge.features:
+            bound = min(bound, self._lowest(feature.margins(distances[row : row + len(feature.labels)])))
+            row += len(feature.labels)
+        return float(bound)
+
+    def _lowest(self, margins: Margins) -> float:
+        forms = tangents(margins, SECTORS)[0]
+        loose = np.array([c for c in forms.columns.tolist() if c and self._element[c].kind in ("link", "bonus")], np.intp)
+        ends = np.array([self._interval(column, finite=True) for column in loose.tolist()]).reshape(-1, 2)
+        linked: Array = np.minimum(forms.over(loose) * ends[:, 0], forms.over(loose) * ends[:, 1])
+        surfaces = self.model.ledger.resolve(forms.without(loose))
+        # Outward rounding: more than the error of every sum here, and than the coefficients dropped as noise.
+        magnitude = np.abs(linked).sum(axis=1) + np.abs(surfaces.coefficients).sum(axis=1)
+        rounding = (len(loose) + len(surfaces.columns) + 8) * (4 * np.finfo(float).eps * magnitude + NOISE)
+        return float((linked.sum(axis=1) + self._enclosure.lowest(surfaces) - rounding - ZERO / 10 * bool(len(loose))).min())
+
+    def _interval(self, column: int, finite: bool = False) -> tuple[float, float]:
+        """The extremes of one parameter. One that moves with a setup's free motion has none, unless `finite`."""
+        definition = self.model.ledger.definitions[column]
+        if not finite and self.model.ledger.free_motion_in(definition) is not None:
+            return -np.inf, np.inf
+        if column not in self._intervals:
+            form = definition.without(self._unused)
+            self._intervals[column] = (self._extreme(form), -self._extreme(-form))
+        return self._intervals[column]
+
+    def _extreme(self, form: Forms) -> float:
+        quick = float(self._enclosure.lowest(form)[0])
+        return quick if self._oracle.budget.spent else max(quick, self._oracle.lowest(form)[0])

@@ -1,0 +1,48 @@
+"""Whether any part loads, and which floating links turn some parts away."""
+
+from collections.abc import Sequence
+
+from mmp.base.arrays import Array
+from mmp.base.errors import InputError, SolverError
+from mmp.model.compiled import Model
+from mmp.model.forms import ZERO
+from mmp.model.stages import Floating
+from mmp.solvers.budget import Budget
+from mmp.solvers.enclosure import Enclosure
+from mmp.solvers.oracle import CONE_ERROR
+from mmp.solvers.program import Program
+from mmp.solvers.region import Region
+
+
+def doubtful(enclosure: Enclosure, plays: Sequence[Floating]) -> list[Floating]:
+    """The plays for which a quick bound cannot show that every part has an allowed position."""
+    return [play for play in plays if min(enclosure.lowest_margin(piece) for piece in play.fit) < -ZERO]
+
+
+def roomiest_part(enclosure: Enclosure, plays: Sequence[Floating]) -> tuple[float, Array]:
+    """A bound from above on the clearance that any part has on all of `plays`, and a part that has it."""
+    model = enclosure.model
+    factors, stages = model.upstream(play.variables[0] for play in plays)
+    region = Region(enclosure, [*factors, *stages], 1e-4, spare=True)
+    found = Program(region, CONE_ERROR, Budget()).solve(-region.spare)
+    if found.values is None:
+        raise SolverError("HiGHS could not tell whether any part loads.", "Check the floating links' sizes and units.")
+    part = model.blank(1)[:, 0]
+    part[region.variables] = found.values
+    return -found.bound, part
+
+
+def loading_part(model: Model) -> Array:
+    """A part that loads in every setup. Refuses the plan if there is none."""
+    enclosure = Enclosure(model)
+    plays, part = doubtful(enclosure, model.floating), model.blank(1)[:, 0]
+    for count, play in enumerate(plays, 1):
+        room, part = roomiest_part(enclosure, plays[:count])
+        if room < -ZERO:
+            setup = [name for name, seating in model.seatings.items() if seating.floats][model.floating.index(play)]
+            raise InputError(
+                f'no part loads in setup "{setup}": its floating links interfere by at least '
+                f"{-room * model.micron:.4g} {model.plan.units} on the radius.",
+                "Make the pins smaller or the bushes larger, or use a diamond pin.",
+            )
+    return part

@@ -1,0 +1,123 @@
+"""A region as a HiGHS model, kept warm from one objective to the next."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+
+from mmp.base.arrays import Array
+from mmp.model.forms import Forms
+from mmp.solvers.budget import Budget
+from mmp.solvers.region import Region
+
+_Status = highspy.HighsModelStatus
+
+# Heuristics and restarts cost more than they save on models this small. Gaps are in micrometres.
+_OPTIONS: dict[str, bool | int | float | str] = {
+    "output_flag": False,
+    "threads": 1,
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 1e-6,
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "primal_feasibility_tolerance": 1e-8,
+    "dual_feasibility_tolerance": 1e-9,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """No part has a value below `bound`. `values` are those of the region's variables, if a point was found."""
+
+    bound: float
+    values: Array | None
+
+
+class Program:
+    def __init__(self, region: Region, cone_error: float, budget: Budget) -> None:
+        region.flatten_cones(cone_error)
+        self.region, self._budget = region, budget
+        self.columns = np.array(sorted(region.limits), dtype=np.intp)
+        self._lp = self._linear_program()
+        self._relaxed = self._solver()
+        self._integer: highspy.Highs | None = None
+
+    def relax(self, form: Forms) -> Solution:
+        """Minimise with the binaries relaxed."""
+        highs = self._relaxed
+        constant = self._aim(highs, form)
+        for _ in range(2):
+            highs.run()
+            if highs.getModelStatus() == _Status.kOptimal:
+                return Solution(highs.getObjectiveValue() + constant, self._values(highs))
+            highs.clearSolver()  # a warm start can stall, where a cold one does not
+        return Solution(-math.inf, None)
+
+    def solve(self, form: Forms, cutoff: float = math.inf, gap: float = 1e-6) -> Solution:
+        """Minimise to within `gap`, giving up on whatever cannot get below `cutoff`."""
+        if not self.region.binaries:
+            return self.relax(form)
+        highs = self._integer = self._integer or self._integer_solver()
+        highs.clearSolver()
+        constant = self._aim(highs, form)
+        highs.setOptionValue("objective_bound", cutoff - constant)
+        highs.setOptionValue("mip_abs_gap", gap)
+        highs.setOptionValue("time_limit", self._budget.seconds_left)
+        highs.run()
+        status, info = highs.getModelStatus(), highs.getInfo()
+        found = self._values(highs) if info.primal_solution_status == highspy.kSolutionStatusFeasible else None
+        if status in (_Status.kInfeasible, _Status.kObjectiveBound) and math.isfinite(cutoff):
+            return Solution(cutoff, found)
+        stopped = status in (_Status.kTimeLimit, _Status.kInterrupt) and info.mip_node_count > 0
+        if status == _Status.kOptimal or stopped:
+            return Solution(min(cutoff, info.mip_dual_bound + constant), found)
+        return Solution(-math.inf, found)
+
+    def _linear_program(self) -> highspy.HighsLp:
+        region, lp = self.region, highspy.HighsLp()
+        rows = Forms.stack([Forms.zero(0), *region.equalities, *region.inequalities])
+        matrix, constants = rows.over(self.columns), rows.over(np.array([0]))[:, 0]
+        equalities = sum(len(forms) for forms in region.equalities)
+        lp.num_col_, lp.num_row_ = len(self.columns), len(rows)
+        lp.col_cost_ = np.zeros(len(self.columns))
+        lp.col_lower_, lp.col_upper_ = np.array([region.limits[column] for column in self.columns.tolist()]).T.copy()
+        lp.row_lower_, lp.row_upper_ = -constants, np.where(np.arange(len(rows)) < equalities, -constants, math.inf)
+        row_of, column_of = np.nonzero(matrix)
+        lp.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
+        lp.a_matrix_.start_ = row_of.searchsorted(np.arange(len(rows) + 1))
+        lp.a_matrix_.index_, lp.a_matrix_.value_ = column_of, matrix[row_of, column_of]
+        return lp
+
+    def _solver(self) -> highspy.Highs:
+        highs = highspy.Highs()
+        for option, value in _OPTIONS.items():
+            highs.setOptionValue(option, value)
+        highs.passModel(self._lp)
+        return highs
+
+    def _integer_solver(self) -> highspy.Highs:
+        highs, budget = self._solver(), self._budget
+        binaries = self.columns.searchsorted(self.region.binaries).astype(np.int32)
+        highs.changeColsIntegrality(len(binaries), binaries, np.ones(len(binaries), dtype=np.uint8))
+
+        def poll(event: Any) -> None:
+            # Running any Python here is also what lets the interpreter handle Ctrl-C.
+            event.interrupt(budget.spent is not None)
+
+        highs.cbMipInterrupt.subscribe(poll)
+        return highs
+
+    def _aim(self, highs: highspy.Highs, form: Forms) -> float:
+        count = len(self.columns)
+        highs.changeColsCost(count, np.arange(count, dtype=np.int32), form.over(self.columns)[0])
+        return float(form.coefficients[0, 0]) if 0 in form.columns[:1] else 0.0
+
+    def _values(self, highs: highspy.Highs) -> Array:
+        return np.array(highs.getSolution().col_value[: len(self.region.variables)])
