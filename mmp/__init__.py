@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from mmp.base.errors import InputError, MmpError, SolverError
+    from mmp.base.errors import InputError, MmpError, PlanWarning, SolverError
     from mmp.geometry.surfaces import Hole, Plane, Shaft
     from mmp.io.sources import load
     from mmp.process.links import CylinderLink, PlaneLink, PointLink
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from mmp.variation.strategies import Correlated, Ellipse, Independent, Zone
 
 _HOMES = {
-    "mmp.base.errors": ("InputError", "MmpError", "SolverError"),
+    "mmp.base.errors": ("InputError", "MmpError", "PlanWarning", "SolverError"),
     "mmp.geometry.surfaces": ("Hole", "Plane", "Shaft"),
     "mmp.io.sources": ("load",),
     "mmp.process.links": ("CylinderLink", "PlaneLink", "PointLink"),
@@ -37,7 +37,7 @@ _HOMES = {
 
 __all__ = [
     "Analysis", "Correlated", "CylinderLink", "Datum", "Ellipse", "Hole", "Independent", "InputError", "MmpError",
-    "Plan", "Plane", "PlaneLink", "PointLink", "Setup", "Shaft", "Simulation", "SolverError", "Tolerance",
+    "Plan", "PlanWarning", "Plane", "PlaneLink", "PointLink", "Setup", "Shaft", "Simulation", "SolverError", "Tolerance",
     "WorstCase", "Zone", "analyze", "analyze_many", "check", "equations", "load", "monte_carlo", "show", "worst_case",
 ]  # fmt: skip
 

@@ -26,6 +26,10 @@ class SolverError(MmpError):
     """A numerical method gave no answer that can be trusted."""
 
 
+class PlanWarning(UserWarning):
+    """A plan can be analysed, but may not say what its author meant."""
+
+
 @contextmanager
 def within(place: str) -> Iterator[None]:
     """Put `place` in front of the place of any error raised in the block."""

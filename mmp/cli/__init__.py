@@ -1,0 +1,5 @@
+"""The `mmp` command: arguments in, tables out."""
+
+from mmp.cli.app import main
+
+__all__ = ["main"]

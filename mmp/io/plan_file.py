@@ -144,7 +144,9 @@ class _Reader:
             build: Callable[..., Tolerance] = offered("gauges")[_kind(raw, offered("gauges"))].load()
             surfaces = [self.surface(name) for name in entry.of]
             datums = [self.datum(datum) for datum in entry.datums]
-        return build(entry.name, surfaces, entry.value, datums=datums, **entry.given("name", "type", "of", "value", "datums"))
+        return build(
+            entry.name, surfaces, entry.value, datums=datums, **entry.given("name", "type", "of", "value", "datums")
+        )
 
     def datum(self, raw: object) -> Datum:
         if not isinstance(raw, dict):

@@ -6,7 +6,9 @@ from importlib.metadata import EntryPoint, EntryPoints, entry_points
 
 def offered(kind: str) -> dict[str, EntryPoint]:
     """The entry points of the group `mmp.gauges`, `mmp.fixtures` or `mmp.cases`, by name."""
-    return {entry.name: entry for entry in sorted(_installed().select(group=f"mmp.{kind}"), key=lambda entry: entry.name)}
+    return {
+        entry.name: entry for entry in sorted(_installed().select(group=f"mmp.{kind}"), key=lambda entry: entry.name)
+    }
 
 
 @cache

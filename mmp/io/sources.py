@@ -50,7 +50,9 @@ def case_source(name: str) -> str:
 
 def case_summaries() -> dict[str, str]:
     """The first line of each case's docstring."""
-    return {name: (ast.get_docstring(ast.parse(case_source(name))) or "").partition("\n")[0] for name in offered("cases")}
+    return {
+        name: (ast.get_docstring(ast.parse(case_source(name))) or "").partition("\n")[0] for name in offered("cases")
+    }
 
 
 def _run_script(path: Path) -> "Plan":
@@ -62,7 +64,9 @@ def _run_script(path: Path) -> "Plan":
         return _plan_in(runpy.run_path(str(path), run_name="mmp_plan"))
     except SyntaxError as error:
         place = (f"line {error.lineno}",) if error.lineno else ()
-        raise InputError(f"not valid Python ({error.msg}).", "Correct the script, and save it as UTF-8.", place) from None
+        raise InputError(
+            f"not valid Python ({error.msg}).", "Correct the script, and save it as UTF-8.", place
+        ) from None
     except (Exception, SystemExit) as error:
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
         place = (f"line {lines[-1]}",) if lines else ()

@@ -59,7 +59,9 @@ def _decode(data: bytes) -> str:
             try:
                 return data.decode(encoding)
             except UnicodeDecodeError:
-                raise InputError(f"is marked as {encoding}, but is cut short or damaged.", "Save it as UTF-8.") from None
+                raise InputError(
+                    f"is marked as {encoding}, but is cut short or damaged.", "Save it as UTF-8."
+                ) from None
     if b"\0" in data:
         raise InputError("is not text, or is UTF-16 without a byte-order mark.", "Save the plan as UTF-8.")
     return data.decode("utf-8-sig", errors="surrogateescape")

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from mmp.base.arrays import Array
+from mmp.base.arrays import Array, Mask
 from mmp.base.frozen import FrozenMap
 from mmp.model.criteria import Criterion
-from mmp.model.forms import Forms
+from mmp.model.forms import ZERO, Forms
 from mmp.model.gauge import Gauge
 from mmp.model.ledger import Ledger
 from mmp.model.seating import Seating
@@ -88,14 +88,20 @@ class Model:
         groups: list[Factor | Stage] = [*self.factors, *self.stages]
         return {group: index for index, group in enumerate(groups)}
 
+    def length(self, gap: float) -> float:
+        """A gap in the plan's units. One within 1e-7 mm of zero is zero."""
+        return 0.0 if abs(gap) <= ZERO else float(gap * self.micron)
+
     def blank(self, count: int) -> Array:
         """A batch of parts, (size, count), with every factor at the middle of its set."""
         parts = np.zeros((self.size, count))
         parts[0] = 1
         return parts
 
-    def inside_sets(self, part: Array) -> bool:
-        return all(factor.region.reach(part[factor.rows, None])[0] <= 1 + 1e-9 for factor in self.factors)
+    def inside_sets(self, parts: Array) -> Mask:
+        """Which of a simulation's parts are not from the tail of a distribution."""
+        tailed = [factor.region.reach(parts[factor.rows]) for factor in self.factors if factor.region.keeps_tails]
+        return np.asarray(np.max([np.zeros(parts.shape[1]), *tailed], axis=0) <= 1)
 
     def parameters(self, part: Array) -> Mapping[str, float]:
         """A part's machining, fixture and link parameters by name, in radians and the plan's units."""

@@ -58,7 +58,9 @@ class _Compiler:
     def machine(self, setup: Setup) -> None:
         pose = self._locate(setup) if setup.links else Forms.zero(6)
         for surface, variation in setup.makes.items():
-            cut = self._vary(f"{setup.name}.{surface.name}", "machining", setup, variation, surface.frame, surface.extent)
+            cut = self._vary(
+                f"{setup.name}.{surface.name}", "machining", setup, variation, surface.frame, surface.extent
+            )
             self.state[surface.name] = Deviation(cut.torsor - pose, cut.size, cut.own)
 
     def inspect(self, tolerance: Tolerance) -> None:
@@ -80,14 +82,18 @@ class _Compiler:
         checks = (*sizes, *self.loading, *fits.values())
         return Model(self.plan, self.ledger, self.seatings, self.gauges, checks, warnings)
 
-    def _vary(self, name: str, kind: str, setup: Setup, variation: Variation, frame: Frame, extent: Extent) -> Deviation:
+    def _vary(
+        self, name: str, kind: str, setup: Setup, variation: Variation, frame: Frame, extent: Extent
+    ) -> Deviation:
         symbols, element = self.ledger.vary(name, kind, setup.name, variation, extent)
         return Deviation.stated(self.ledger, frame, element.parameters, symbols)
 
     def _locator(self, setup: Setup, rank: int, link: Link) -> Locator:
         part, fixture, clearance = self.state[link.on.name], Deviation.none(), None
         if link.variation is not None:
-            fixture = self._vary(f"{setup.name}.fixture{rank}", "fixture", setup, link.variation, link.frame, link.extent)
+            fixture = self._vary(
+                f"{setup.name}.fixture{rank}", "fixture", setup, link.variation, link.frame, link.extent
+            )
         if isinstance(link, CylinderLink) and link.diameter is not None:
             excess = self.ledger.length(link.diameter - link.on.diameter) + fixture.size - part.size
             clearance = excess * (link.on.material_sign / 2)

@@ -53,7 +53,9 @@ def size_check(ledger: Ledger, surface: Cylinder, size: Forms) -> Criterion:
     return Criterion(f"size of {surface.name}", "size", (high - low) / ledger.micron, (margins,), after=0)
 
 
-def floating_stage(ledger: Ledger, floats: Sequence[Float], observer: str, basis: Array | None = None, ignored: Iterable[int] = ()) -> Floating:
+def floating_stage(
+    ledger: Ledger, floats: Sequence[Float], observer: str, basis: Array | None = None, ignored: Iterable[int] = ()
+) -> Floating:
     """The joint play of the floating links of one setup or gauge. With `basis`, the fit uses only that much of it.
 
     `ignored` are variables on which it depends only through the rounding of typed coordinates.

@@ -23,7 +23,13 @@ class Gauge:
     """The gauge's unbounded mobility is `variables = mobility @ u`, less the motions that change no gap."""
 
     def __init__(
-        self, ledger: Ledger, name: str, tolerance: Tolerance, assembly: Assembly, state: Mapping[str, Deviation], after: int
+        self,
+        ledger: Ledger,
+        name: str,
+        tolerance: Tolerance,
+        assembly: Assembly,
+        state: Mapping[str, Deviation],
+        after: int,
     ) -> None:
         self.tolerance, self.assembly = tolerance, assembly
         self._ledger, self._name = ledger, name
@@ -46,14 +52,18 @@ class Gauge:
         slides = union(self._slid)
         shifting = union([assembly.seating.free, slides]) if together else assembly.seating.free
         basis, unabsorbed = self._felt_mobility(ledger.resolve(Forms.stack(seen)), shifting)
-        self.variables, self.mobility = _combined([(shifting, basis), *([(slides, np.eye(len(slides)))] if apart else [])])
+        self.variables, self.mobility = _combined(
+            [(shifting, basis), *([(slides, np.eye(len(slides)))] if apart else [])]
+        )
         stated = Margins.join([feature.centred_margins() if apart else feature.margins() for feature in features])
         rows = replace(stated, inputs=ledger.resolve(stated.inputs).without(ledger.free))
         self.criterion = self._criterion(rows, (shifting, basis), unabsorbed, after)
 
     def _slides(self, name: str, parameters: Sequence[str]) -> Forms:
         self._slid.append(self._ledger.new_variables(len(parameters)))
-        return self._ledger.declare(f"{self._name}.{name}", "mobility", None, parameters, Forms.identity(self._slid[-1]))
+        return self._ledger.declare(
+            f"{self._name}.{name}", "mobility", None, parameters, Forms.identity(self._slid[-1])
+        )
 
     def _half_width(self, surface: Surface, state: Mapping[str, Deviation]) -> Forms:
         ledger, modifier = self._ledger, self.tolerance.modifier
@@ -61,7 +71,9 @@ class Gauge:
         if modifier is None:
             return half
         assert isinstance(surface, Cylinder) and surface.limits is not None
-        bonus = ledger.resolve(departure(ledger, surface, state[surface.name], modifier, surface.condition_size(modifier)))
+        bonus = ledger.resolve(
+            departure(ledger, surface, state[surface.name], modifier, surface.condition_size(modifier))
+        )
         excess = bonus - ledger.length(surface.limits[1] - surface.limits[0])
         if ledger.can_exceed(excess, 1e-6):
             bonus -= (excess + ledger.absolute(excess)) * 0.5

@@ -67,7 +67,9 @@ class Ledger:
     def declare(self, name: str, kind: str, setup: str | None, parameters: Sequence[str], definition: Forms) -> Forms:
         """Add an element whose symbols equal `definition`, and return them."""
         if name in self.elements:
-            raise InputError(f'two sets of parameters would both be called "{name}".', "Rename the surface or the setup.")
+            raise InputError(
+                f'two sets of parameters would both be called "{name}".', "Rename the surface or the setup."
+            )
         columns = len(self.definitions) + np.arange(len(parameters))
         self.definitions += [definition[row] for row in range(len(parameters))]
         self.elements[name] = Element(name, kind, setup, tuple(parameters), columns, self._units(parameters))
@@ -100,7 +102,9 @@ class Ledger:
 
     def absolute(self, form: Forms) -> Forms:
         """|form|, as the variable of a new stage."""
-        return self.add_stage(CornerContact(self.new_variables(1), form.without(self.free), np.array([[1.0], [-1.0]])), form)
+        return self.add_stage(
+            CornerContact(self.new_variables(1), form.without(self.free), np.array([[1.0], [-1.0]])), form
+        )
 
     def add_stage(self, stage: Stage, source: Forms) -> Forms:
         """Add a stage that follows from `source`, and return its variables."""

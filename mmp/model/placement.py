@@ -42,7 +42,9 @@ class Mobile:
         self._inputs = kernels.sparse(margins.inputs.coefficients, margins.inputs.columns)
         self._table = kernels.sparse(np.vstack([self._inverse @ limits, _terms(margins)]))
 
-    def solve(self, parts: Array, out: Array, tolerance: float, fit: Array | None = None, places: Array | None = None) -> None:
+    def solve(
+        self, parts: Array, out: Array, tolerance: float, fit: Array | None = None, places: Array | None = None
+    ) -> None:
         """Fill `out`, and `places` if given. Parts whose `fit` is negative are left as they are."""
         count = parts.shape[1]
         signals = np.zeros((max(1, len(self.margins.inputs)), count))
@@ -52,7 +54,9 @@ class Mobile:
         relief = np.zeros(count) if fit is None else np.where(fit >= -ZERO, np.maximum(-fit, 0), np.nan)
         places = np.empty((0, count)) if places is None else places
         shape = (0,) * (self.margins.mobility + 1)
-        best_place(shape, table, self._flat, self._gradients, self._inverse, relief, (tolerance, FINE, ZERO), out, places)
+        best_place(
+            shape, table, self._flat, self._gradients, self._inverse, relief, (tolerance, FINE, ZERO), out, places
+        )
         for part in np.flatnonzero(np.isnan(out) & ~np.isnan(relief)).tolist():
             out[part], place, _ = solve_one(self.margins, parts[:, part], float(relief[part]))
             places[:, part] = place[: len(places)]
@@ -100,4 +104,6 @@ def _first_basis(margins: Margins, gradients: Array) -> tuple[Array, Array]:
         chosen.append(int(np.argmax(strength if chosen else (strength + 1e-30) * cuts[:, 0])))
         rest = rest - np.outer(rest @ rest[chosen[-1]], rest[chosen[-1]]) / strength[chosen[-1]] ** 2
     opposed = [int(np.argmin(np.abs(cuts[:, 1:] + cuts[row, 1:]).sum(axis=1))) for row in chosen]
-    return np.vstack([cuts[chosen], cuts[opposed].mean(axis=0)]), np.vstack([limits[chosen], limits[opposed].mean(axis=0)])
+    return np.vstack([cuts[chosen], cuts[opposed].mean(axis=0)]), np.vstack(
+        [limits[chosen], limits[opposed].mean(axis=0)]
+    )

@@ -44,7 +44,9 @@ class Deviation:
     def stated(ledger: Ledger, frame: Frame, parameters: Sequence[str], symbols: Forms) -> "Deviation":
         """From parameters in a local frame."""
         pick = np.array([[name == wanted for name in parameters] for wanted in (*COMPONENTS, "size")], dtype=float)
-        return Deviation((ledger.space.from_local(frame) @ pick[:6]) @ symbols, pick[6] @ symbols, tuple(symbols.columns.tolist()))
+        return Deviation(
+            (ledger.space.from_local(frame) @ pick[:6]) @ symbols, pick[6] @ symbols, tuple(symbols.columns.tolist())
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +104,9 @@ class Seating:
         self.free = ledger.new_variables(self.free_motions.shape[1])
         if len(self.free):
             names = [f"m{index + 1}" for index in range(len(self.free))]
-            self.pose += self.free_motions @ ledger.declare(f"{name}.free", "mobility", setup, names, Forms.identity(self.free))
+            self.pose += self.free_motions @ ledger.declare(
+                f"{name}.free", "mobility", setup, names, Forms.identity(self.free)
+            )
 
     def _rest(self, locator: Locator, link: PlaneLink | PointLink) -> None:
         patch = Patch(link.extent, self._ledger)
@@ -160,7 +164,9 @@ class Seating:
             left = "; ".join(self._ledger.space.describe(motion) for motion in simplest_basis(self._remaining).T)
             raise InputError(
                 f"{locator.place} drives nothing: the ones before it already hold every motion that it could stop.",
-                f"Remove it, move it, or rank it earlier. The part is still free to: {left}." if left else "Remove it, or rank it earlier.",
+                f"Remove it, move it, or rank it earlier. The part is still free to: {left}."
+                if left
+                else "Remove it, or rank it earlier.",
             )
         if strengths[rank - 1] < WEAK_LEVERAGE:
             self._ledger.warnings.append(

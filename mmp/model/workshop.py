@@ -71,6 +71,13 @@ class Workshop:
                 row[loaded < criterion.after] = np.nan
         return gaps
 
+    def remeasure(self, criterion: Criterion, parts: Array) -> Array:
+        """One criterion's gaps to full precision, for parts that are seated and have loaded."""
+        gaps = np.empty(parts.shape[1])
+        fit = None if criterion.fit is None else self.remeasure(criterion.fit, parts)
+        self._meters[criterion].read(parts, gaps, FINE, fit)
+        return gaps
+
     def gaps(self, parts: Array) -> Array:
         """Bring any points into the sets, seat them in place, and return the first criterion's gaps.
 
@@ -153,11 +160,17 @@ class _Play(_Step):
             places = parts[variables]
             kernels.pull_play(table, self._moves, self._centres(parts), places)
         else:
-            radii, places, missed = _product(self._radii, parts), np.empty((len(variables), len(fit))), np.empty(len(fit), bool)
+            radii, places, missed = (
+                _product(self._radii, parts),
+                np.empty((len(variables), len(fit))),
+                np.empty(len(fit), bool),
+            )
             kernels.draw_play(table, self._moves, radii, fit >= -ZERO, rng, places, missed)
             if missed.any():
                 tight = self._centres(parts.compress(missed, axis=1))
-                kernels.walk_play(table.compress(missed, axis=1), self._moves, radii.compress(missed, axis=1), rng, tight)
+                kernels.walk_play(
+                    table.compress(missed, axis=1), self._moves, radii.compress(missed, axis=1), rng, tight
+                )
                 places[:, missed] = tight
         parts[variables] = places
         return fit

@@ -17,6 +17,8 @@ LARGE_TILT = 0.02
 
 
 def advise(plan: Plan) -> Iterator[str]:
+    if not plan.tolerances:
+        yield "the plan has no tolerances, so only its sizes and its loading are checked."
     made = {surface.name for setup in plan.setups for surface in setup.makes}
     for surface in plan.surfaces:
         if surface.name not in made:

@@ -127,7 +127,9 @@ def _check_variation(link: Link) -> None:
 
 def _settle_patch(link: PlaneLink | PointLink, points: Array, key: str) -> None:
     on = link.on
-    plane = Frame.along(on.frame.origin, -on.frame.z, on.frame.x) if isinstance(on, Plane) else _tangent(on, points, key)
+    plane = (
+        Frame.along(on.frame.origin, -on.frame.z, on.frame.x) if isinstance(on, Plane) else _tangent(on, points, key)
+    )
     centroid, outline = flatten(points, plane, key)
     settle(link, frame=plane.at(centroid), extent=outline)
 

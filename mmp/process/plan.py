@@ -54,7 +54,9 @@ class Plan:
         self._check_order()
 
     def _all_surfaces(self) -> tuple[Surface, ...]:
-        found = [checked_surface(surface, "an entry of surfaces") for surface in inputs.items(self.surfaces, "surfaces")]
+        found = [
+            checked_surface(surface, "an entry of surfaces") for surface in inputs.items(self.surfaces, "surfaces")
+        ]
         for setup in self.setups:
             found += [*setup.makes, *(link.on for link in setup.links)]
         for tolerance in self.tolerances:
@@ -119,10 +121,13 @@ class Plan:
             graph.add_edges_from((latest[surface.name], node) for surface in tolerance.surfaces)
         return graph
 
-    def setups_behind(self, tolerance: str) -> tuple[str, ...]:
-        """The names of the setups whose errors can reach a tolerance, in the order of work."""
+    def dependencies(self) -> dict[str, tuple[str, ...]]:
+        """For each tolerance, the setups whose errors can reach it, in the order of work."""
         import networkx as nx
 
-        inputs.choice(tolerance, "tolerance", [entry.name for entry in self.tolerances])
-        behind = nx.ancestors(self.graph(), ("tolerance", tolerance))
-        return tuple(setup.name for setup in self.setups if ("setup", setup.name) in behind)
+        graph = self.graph()
+        behind = {tolerance.name: nx.ancestors(graph, ("tolerance", tolerance.name)) for tolerance in self.tolerances}
+        return {
+            name: tuple(setup.name for setup in self.setups if ("setup", setup.name) in nodes)
+            for name, nodes in behind.items()
+        }

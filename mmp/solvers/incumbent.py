@@ -44,7 +44,7 @@ class Incumbent:
 
     def note_progress(self) -> None:
         if math.isfinite(self.gap) and (not self.history or self.history[-1][0] < self.evaluations):
-            self.history.append((self.evaluations, self.gap * self.model.micron))
+            self.history.append((self.evaluations, self.model.length(self.gap)))
 
     def result(self, method: str, seconds: float, stopped: str | None) -> WorstCase:
         """The part goes through every setup once more, for the links that the criterion cannot see."""
@@ -58,7 +58,7 @@ class Incumbent:
             method=method,
             seconds=seconds,
             stopped=stopped,
-            gap=self.gap * self.model.micron,
+            gap=self.model.length(self.gap),
             part=self.model.parameters(whole[:, 0]),
             history=tuple(self.history),
         )

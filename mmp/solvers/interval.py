@@ -34,7 +34,7 @@ def interval(model: Model, criterion: Criterion, budget: Budget) -> WorstCase:
     return WorstCase(
         name=criterion.name,
         method="interval",
-        bound=best.bound * model.micron,
+        bound=model.length(best.bound),
         points=tuple(f"{feature.surface.name}, {label}" for feature in features for label in feature.labels),
         terms=jacobian.terms(best.distances),
         stopped=budget.spent,
@@ -96,14 +96,18 @@ class Jacobian:
 
     def _lowest(self, margins: Margins) -> float:
         forms = tangents(margins, SECTORS)[0]
-        loose = np.array([c for c in forms.columns.tolist() if c and self._element[c].kind in ("link", "bonus")], np.intp)
+        loose = np.array(
+            [c for c in forms.columns.tolist() if c and self._element[c].kind in ("link", "bonus")], np.intp
+        )
         ends = np.array([self._interval(column, finite=True) for column in loose.tolist()]).reshape(-1, 2)
         linked: Array = np.minimum(forms.over(loose) * ends[:, 0], forms.over(loose) * ends[:, 1])
         surfaces = self.model.ledger.resolve(forms.without(loose))
         # Outward rounding: more than the error of every sum here, and than the coefficients dropped as noise.
         magnitude = np.abs(linked).sum(axis=1) + np.abs(surfaces.coefficients).sum(axis=1)
         rounding = (len(loose) + len(surfaces.columns) + 8) * (4 * np.finfo(float).eps * magnitude + NOISE)
-        return float((linked.sum(axis=1) + self._enclosure.lowest(surfaces) - rounding - ZERO / 10 * bool(len(loose))).min())
+        return float(
+            (linked.sum(axis=1) + self._enclosure.lowest(surfaces) - rounding - ZERO / 10 * bool(len(loose))).min()
+        )
 
     def _interval(self, column: int, finite: bool = False) -> tuple[float, float]:
         """The extremes of one parameter. One that moves with a setup's free motion has none, unless `finite`."""

@@ -55,7 +55,13 @@ class Oracle:
         return self._programs[key]
 
     def lowest(
-        self, form: Forms, *, relaxed: bool = False, cutoff: float = np.inf, gap: float = 1e-6, program: Program | None = None
+        self,
+        form: Forms,
+        *,
+        relaxed: bool = False,
+        cutoff: float = np.inf,
+        gap: float = 1e-6,
+        program: Program | None = None,
     ) -> tuple[float, Array]:
         """A lower bound, and a part that is near it unless `relaxed`. The part is not yet seated."""
         program = program or self.program(form)

@@ -56,8 +56,7 @@ class Region:
 
     def _add_factor(self, factor: Factor) -> None:
         constraints, columns = factor.region.constraints(), np.concatenate([[0], factor.variables])
-        # A facet of one variable is already in that variable's limits.
-        facets = constraints.facets[np.count_nonzero(constraints.facets, axis=1) > 1]
+        facets = constraints.joint_facets
         if len(facets) == len(constraints.facets):
             self.implied.update(factor.variables.tolist())
         if len(facets):
@@ -85,14 +84,18 @@ class Region:
         count, width = modes.shape
         shares = self.columns(np.zeros(modes.size), np.repeat(caps, width))
         spanned = np.vstack([contact.rays[modes.ravel()].T, np.ones(modes.size)])
-        self.equalities.append(Forms.stack([contact.misfit, Forms.identity(contact.variables)]) - Forms(shares, spanned))
+        self.equalities.append(
+            Forms.stack([contact.misfit, Forms.identity(contact.variables)]) - Forms(shares, spanned)
+        )
         if count > 1:
             chosen = self.columns(np.zeros(count), np.ones(count), binary=True)
             self.equalities.append(Forms(np.concatenate([[0], chosen]), np.array([[-1.0] + [1.0] * count])))
             capped = np.hstack([-np.repeat(np.eye(count), width, axis=1), np.diag(caps)])
             self.inequalities.append(Forms(np.concatenate([shares, chosen]), capped))
 
-    def equate_length(self, length: Forms, vector: Forms, most: float, sector: tuple[float, float] | None = None) -> None:
+    def equate_length(
+        self, length: Forms, vector: Forms, most: float, sector: tuple[float, float] | None = None
+    ) -> None:
         """length = |vector| ≤ `most`. Each binary halves the vector's angle, so branching refines only where it lies.
 
         `sector` confines the vector to an angle ± a half-width of π/2ⁿ, with n at least 2.

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from mmp.base.arrays import Array
+from mmp.base.frozen import FrozenMap
 from mmp.statistics.histogram import Histogram
 
 Part = Mapping[str, float]
@@ -92,3 +93,17 @@ class Simulation(Yield):
     def quantile(self, share: float) -> float:
         """The gap that this share of the loaded parts stays below, to within one bin of `histogram`."""
         return min(max(self.histogram.quantile(share), self.min), self.max)
+
+
+class Simulations(FrozenMap[str, Simulation]):
+    """The tolerances' results by name, with those of the `checks` and the yield of the `whole_part`.
+
+    A part counts toward the whole part's yield if it loads and meets every tolerance and every check.
+    """
+
+    def __init__(
+        self, tolerances: Mapping[str, Simulation], checks: Mapping[str, Simulation], whole_part: Yield
+    ) -> None:
+        super().__init__(tolerances)
+        self.checks: Mapping[str, Simulation] = FrozenMap(checks)
+        self.whole_part = whole_part

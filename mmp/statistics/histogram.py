@@ -20,8 +20,9 @@ class Histogram:
     counts: Counts
 
     def __eq__(self, other: object) -> bool:
-        same = isinstance(other, Histogram) and np.array_equal(self.edges, other.edges)
-        return same and np.array_equal(self.counts, other.counts)  # type: ignore[attr-defined]
+        if not isinstance(other, Histogram):
+            return NotImplemented
+        return np.array_equal(self.edges, other.edges) and np.array_equal(self.counts, other.counts)
 
     def __hash__(self) -> int:
         return hash(self.counts.tobytes())
@@ -47,12 +48,12 @@ class Bins:
     SIZE = 4096
 
     def __init__(self) -> None:
-        self.exponent, self.first = -30, 0
+        self.exponent, self.first = -20, 0
         self.counts: Counts = np.zeros(self.SIZE, dtype=np.int64)
 
-    def cover(self, low: float, high: float, exponent: int = -30) -> None:
+    def cover(self, low: float, high: float) -> None:
         """Make room for `low` to `high`, which must include all earlier values."""
-        exponent = max(exponent, self.exponent)
+        exponent = self.exponent
         while _index(high, exponent) - _index(low, exponent) >= self.SIZE:
             exponent += 1
         first = _index(low, exponent)
@@ -61,6 +62,7 @@ class Bins:
             self.counts, self.exponent, self.first = self._regrouped(exponent, first), exponent, first
 
     def add(self, other: "Bins") -> None:
+        """Add bins whose values are covered already."""
         self.counts += other._regrouped(self.exponent, self.first)
 
     def _regrouped(self, exponent: int, first: int) -> Counts:

@@ -22,6 +22,11 @@ class Constraints:
     facets: Array
     cones: tuple[tuple[Array, Array], ...] = ()
 
+    @property
+    def joint_facets(self) -> Array:
+        """The facets that say more than the limits of a single coordinate."""
+        return np.asarray(self.facets[np.count_nonzero(self.facets, axis=1) > 1])
+
     def loads(self, points: Array) -> Array:
         """The left sides, one row for each constraint."""
         rounds = [a @ points + np.linalg.norm(vector @ points, axis=0) for a, vector in self.cones]

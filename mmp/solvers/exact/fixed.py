@@ -45,7 +45,9 @@ class _Claim:
 class FixedProof:
     """Proves the rows no lower than `enough(width)`, or finds their true lowest. Parts found go to `incumbent`."""
 
-    def __init__(self, margins: Margins, oracle: Oracle, incumbent: Incumbent, enough: Callable[[float], float]) -> None:
+    def __init__(
+        self, margins: Margins, oracle: Oracle, incumbent: Incumbent, enough: Callable[[float], float]
+    ) -> None:
         self._margins, self._oracle, self._incumbent, self._enough = margins, oracle, incumbent, enough
         self._columns = margins.inputs.columns
         self._reached = math.inf
@@ -70,7 +72,9 @@ class FixedProof:
         return Forms.of(self._columns, np.einsum("ij,ijk->ik", mixes, self._margins.coefficients[rows]))
 
     def _try_extremes(self, forms: Forms, bounds: Array, count: int) -> None:
-        parts = self._oracle.enclosure.extreme_parts(forms[np.argsort(bounds, kind="stable")[:count]], self._oracle.base)
+        parts = self._oracle.enclosure.extreme_parts(
+            forms[np.argsort(bounds, kind="stable")[:count]], self._oracle.base
+        )
         if np.isfinite(gaps := self._incumbent.offer(parts)).any():
             self._note(parts[:, np.argmin(gaps)])
 
@@ -138,7 +142,9 @@ class FixedProof:
 
     def _ask(self, form: Forms, program: Program | None, relaxed: bool) -> float:
         width = LOOSE if program is not None and program.region.has_rims else TIGHT
-        bound, part = self._oracle.lowest(form, relaxed=relaxed, cutoff=self._cutoff(width), gap=self._gap(width), program=program)
+        bound, part = self._oracle.lowest(
+            form, relaxed=relaxed, cutoff=self._cutoff(width), gap=self._gap(width), program=program
+        )
         gap, seated = self._incumbent.offer_near(part)
         if math.isfinite(gap):
             self._note(seated)

@@ -21,12 +21,15 @@ from mmp.solvers.oracle import Oracle
 
 _MOST_BOXES = 400
 import os
+
 DEBUG = os.environ.get("DBG")
 
 
 def simple_rules(margins: Margins, own: Sequence[int]) -> list[Forms]:
     """The gauge follows the shared errors by least squares, or all errors, or none."""
-    follow = -np.linalg.pinv(margins.moves.reshape(-1, margins.mobility)) @ margins.weights.reshape(3 * len(margins), -1)
+    follow = -np.linalg.pinv(margins.moves.reshape(-1, margins.mobility)) @ margins.weights.reshape(
+        3 * len(margins), -1
+    )
     return [follow @ margins.inputs.without(own), follow @ margins.inputs, Forms.zero(margins.mobility)]
 
 
@@ -34,7 +37,12 @@ class MobileProof:
     """Raises the bound on one piece toward `enough()`. `unplayed` stands in where no rule keeps the datums fitted."""
 
     def __init__(
-        self, margins: Margins, unplayed: Sequence[Margins], oracle: Oracle, incumbent: Incumbent, enough: Callable[[], float]
+        self,
+        margins: Margins,
+        unplayed: Sequence[Margins],
+        oracle: Oracle,
+        incumbent: Incumbent,
+        enough: Callable[[], float],
     ) -> None:
         self._margins, self._unplayed = margins, unplayed
         self._oracle, self._incumbent, self._enough = oracle, incumbent, enough
@@ -49,7 +57,8 @@ class MobileProof:
                 break
             bound, _, depth, box = heapq.heappop(boxes)
             bound, halves = self._examine(box, bound, depth)
-            if DEBUG: print(count, depth, box, round(bound,3), round(self._enough(),3))
+            if DEBUG:
+                print(count, depth, box, round(bound, 3), round(self._enough(), 3))
             if not halves:
                 settled = min(settled, bound)
             for side, half in enumerate(halves):
@@ -69,7 +78,9 @@ class MobileProof:
     def _radius(self, margins: Margins, row: int) -> float:
         """The length of a round row's offset when that row decides the gap."""
         enclosure, side = self._oracle.enclosure, margins.forms(row)[0]
-        return float(enclosure.highest(side)[0] if margins.guards[row] else enclosure.lowest(side)[0] - self._incumbent.gap)
+        return float(
+            enclosure.highest(side)[0] if margins.guards[row] else enclosure.lowest(side)[0] - self._incumbent.gap
+        )
 
     def _examine(self, box: Box, bound: float, depth: int) -> tuple[float, list[Box]]:
         finder = self._finder(self._margins, depth)
@@ -94,7 +105,9 @@ class MobileProof:
     def _with_contact_modes(self, rule: Rule) -> float:
         """The rule was found with the contact modes relaxed, so it does better on real parts. Its guards hold already."""
         placed = self._margins.placed(rule.place)
-        return FixedProof(placed.select(~placed.guards), self._oracle, self._incumbent, lambda _: self._enough()).bound()
+        return FixedProof(
+            placed.select(~placed.guards), self._oracle, self._incumbent, lambda _: self._enough()
+        ).bound()
 
     def _split(self, finder: RuleFinder, rule: Rule, box: Box) -> list[Box]:
         """Separate the parts that hold the bound down. If they were all one part, the rule would be the best."""
@@ -110,9 +123,13 @@ class MobileProof:
         scores = np.sqrt((rule.parts - mean[:, None]) ** 2 @ shares) * influence
         guards = self._margins.guards[rule.rows]
         if shares[guards].sum() > 1e-3:
-            apart = rule.parts[:, guards] @ shares[guards] / shares[guards].sum() - rule.parts[:, ~guards] @ shares[~guards] / shares[~guards].sum()
+            apart = (
+                rule.parts[:, guards] @ shares[guards] / shares[guards].sum()
+                - rule.parts[:, ~guards] @ shares[~guards] / shares[~guards].sum()
+            )
             scores = scores + 3 * np.abs(apart) * self._clearance(finder)
-        if DEBUG: print('   ', np.round(scores,1))
+        if DEBUG:
+            print("   ", np.round(scores, 1))
         index = int(np.argmax(scores))
         return self._halves(finder, box, index) if scores[index] > 1e-6 else [box]
 

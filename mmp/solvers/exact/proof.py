@@ -42,7 +42,7 @@ def exact(model: Model, criterion: Criterion, base: Array, budget: Budget) -> Wo
         )
     closed = gap - bound <= proof.bracket
     found = proof.incumbent.result("exact", 0.0, None if closed and (bound >= -ZERO or gap < -ZERO) else budget.spent)
-    return replace(found, bound=min(bound, gap) * model.micron, converged=closed, seconds=time.perf_counter() - started)
+    return replace(found, bound=model.length(min(bound, gap)), converged=closed, seconds=time.perf_counter() - started)
 
 
 class _Proof:
@@ -51,7 +51,9 @@ class _Proof:
         self.enclosure = Enclosure(model)
         self.incumbent = Incumbent(model, criterion, base)
         self.required = doubtful(self.enclosure, model.floating[: criterion.after])
-        pieces = [dual_vertices(piece, _LISTED_FOR_PROOF) or piece if piece.mobility else piece for piece in criterion.pieces]
+        pieces = [
+            dual_vertices(piece, _LISTED_FOR_PROOF) or piece if piece.mobility else piece for piece in criterion.pieces
+        ]
         self.fixed = [piece for piece in pieces if not piece.mobility]
         self.mobile = [piece for piece in pieces if piece.mobility]
         self.bracket = max(BRACKET, MOBILE_BRACKET * criterion.scale) if self.mobile else BRACKET
@@ -74,7 +76,10 @@ class _Proof:
         return min(misfit, self._fitting_parts())
 
     def _fitting_parts(self) -> float:
-        spans = [np.abs(piece.coefficients[:, :, piece.inputs.columns > 0]).sum(axis=2).max() for piece in self.criterion.pieces]
+        spans = [
+            np.abs(piece.coefficients[:, :, piece.inputs.columns > 0]).sum(axis=2).max()
+            for piece in self.criterion.pieces
+        ]
         oracle = Oracle(self.enclosure, self.incumbent.base, self.budget, self.required, 2e-3 / max(10, *spans))
         if self.mobile:
             from mmp.solvers.exact.descent import Descent
@@ -88,7 +93,10 @@ class _Proof:
         return min(bound, self._mobile(oracle)) if self.mobile else bound
 
     def _fixed(self, oracle: Oracle) -> float:
-        proofs = (FixedProof(piece, oracle, self.incumbent, lambda width: goal(self.incumbent.gap, width)) for piece in self.fixed)
+        proofs = (
+            FixedProof(piece, oracle, self.incumbent, lambda width: goal(self.incumbent.gap, width))
+            for piece in self.fixed
+        )
         return min((proof.bound() for proof in proofs), default=math.inf)
 
     def _enough(self) -> float:
@@ -104,10 +112,15 @@ class _Proof:
             known = Jacobian(self.model, gauge, self.budget).best().bound
             own = self.model.ledger.resolve(Forms.identity(np.array(gauge.own_symbols))).without([0]).columns.tolist()
         if known < self._enough():
-            known = max(known, min(self._by_simple_rules(piece, own, oracle) for piece in criterion.unplayed or self.mobile))
+            known = max(
+                known, min(self._by_simple_rules(piece, own, oracle) for piece in criterion.unplayed or self.mobile)
+            )
         if known >= self._enough():
             return known
-        return min(MobileProof(piece, criterion.unplayed, oracle, self.incumbent, self._enough).bound(known) for piece in self.mobile)
+        return min(
+            MobileProof(piece, criterion.unplayed, oracle, self.incumbent, self._enough).bound(known)
+            for piece in self.mobile
+        )
 
     def _by_simple_rules(self, piece: Margins, own: list[int], oracle: Oracle) -> float:
         from mmp.solvers.exact.mobile import simple_rules

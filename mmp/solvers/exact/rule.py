@@ -97,7 +97,9 @@ class RuleFinder:
         found = solver.solve()
         duals = np.array(found.z)
         gains = -duals[1:coupling].reshape(-1, self._read)
-        lowest = self._certified(costs, gains, _into_cones(duals[coupling:].reshape(count, -1), spans), shape, limits / scale[:, None])
+        lowest = self._certified(
+            costs, gains, _into_cones(duals[coupling:].reshape(count, -1), spans), shape, limits / scale[:, None]
+        )
         if not np.all(np.isfinite(lowest)) or np.any(lowest[~self._scored] < -ZERO / 10):
             return None
         weighted = np.reshape(found.x, (count, width))

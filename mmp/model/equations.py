@@ -1,0 +1,159 @@
+"""The model's equations as sympy expressions, in named parameters and the plan's units.
+
+The links' own parameters stay unknowns, as in the literature. Their conditions tie them to the rest.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+
+from mmp.base.frozen import FrozenMap
+from mmp.geometry.outline import Disc
+from mmp.geometry.surfaces import Cylinder
+from mmp.model.compiled import Model
+from mmp.model.features import Feature
+from mmp.model.forms import Forms
+from mmp.model.gauge import Gauge
+from mmp.model.margins import Margins
+from mmp.model.seating import SeatedLink
+
+Expression = Any
+
+_ESCAPES = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", **{c: "\\" + c for c in "&%$#_{}"}}
+
+
+@dataclass(frozen=True)
+class Equations:
+    """The equations of one tolerance.
+
+    `dis_gp` and `gap_gp` are by verification point. `non_penetration` and `closure` are by link, for the gauge and
+    for every setup that the tolerance depends on: inequalities, and the equalities that earlier links impose.
+    `symbols` has every parameter by name.
+    """
+
+    name: str
+    dis_gp: Mapping[str, Expression]
+    gap_gp: Mapping[str, Expression]
+    non_penetration: Mapping[str, tuple[Expression, ...]]
+    closure: Mapping[str, tuple[Expression, ...]]
+    symbols: Mapping[str, Expression]
+
+    def text(self, digits: int = 4) -> str:
+        lines = (
+            f"{label}{' =' if is_value else ':'} {_plain(_rounded(e, digits))}" for label, is_value, e in self._lines()
+        )
+        return "\n".join(lines)
+
+    def latex(self, digits: int = 4) -> str:
+        """An `align*` environment, which needs amsmath."""
+        names = {symbol: _latex_name(name) for name, symbol in self.symbols.items()}
+        lines = [
+            rf"\text{{{_escaped(label)}}} &{'=' if is_value else ':'} {sympy.latex(_rounded(e, digits), symbol_names=names)}"
+            for label, is_value, e in self._lines()
+        ]
+        return "\\begin{align*}\n" + " \\\\\n".join(lines) + "\n\\end{align*}"
+
+    def __str__(self) -> str:
+        return self.text()
+
+    def _lines(self) -> Iterator[tuple[str, bool, Expression]]:
+        yield from ((f"DisGP({point})", True, expression) for point, expression in self.dis_gp.items())
+        yield from ((f"GapGP({point})", True, expression) for point, expression in self.gap_gp.items())
+        for link in self.closure:
+            yield from ((link, False, condition) for condition in (*self.non_penetration[link], *self.closure[link]))
+
+
+def write_equations(model: Model, gauge: Gauge) -> Equations:
+    writer = _Writer(model)
+    dis_gp, gap_gp = {}, {}
+    for feature in gauge.features:
+        name = feature.surface.name
+        dis_gp.update(
+            zip((f"{name}, {label}" for label in feature.labels), writer.rows(feature.distances), strict=True)
+        )
+        gap_gp.update(
+            zip((f"{name}, {label}" for label in _gap_labels(feature)), writer.margins(feature.margins()), strict=True)
+        )
+    setups = model.plan.dependencies()[gauge.tolerance.name]
+    links: list[SeatedLink] = [link for name in setups if name in model.seatings for link in model.seatings[name].links]
+    links += gauge.assembly.seating.links
+    non_penetration = {
+        link.name: ()
+        if link.non_penetration is None
+        else tuple(sympy.Ge(gap, 0, evaluate=False) for gap in writer.margins(link.non_penetration))
+        for link in links
+    }
+    closure = {
+        link.name: tuple(sympy.Eq(row, 0, evaluate=False) for row in writer.rows(link.closure)) for link in links
+    }
+    parts = (dis_gp, gap_gp, non_penetration, closure, writer.used)
+    return Equations(gauge.tolerance.name, *map(FrozenMap, parts))
+
+
+def _gap_labels(feature: Feature) -> list[str]:
+    if isinstance(feature.surface, Cylinder):
+        return ["start", "end"]
+    points = ("rim",) if isinstance(feature.surface.extent, Disc) else feature.labels
+    return [f"{point}, {side}" for side in ("outer", "inner") for point in points]
+
+
+class _Writer:
+    def __init__(self, model: Model) -> None:
+        self._micron = model.micron
+        self.used: dict[str, Expression] = {}
+        self._symbols = {
+            column: (name, unit)
+            for element in model.ledger.elements.values()
+            for column, name, unit in zip(element.columns.tolist(), element.symbol_names, element.units, strict=True)
+        }
+
+    def rows(self, forms: Forms) -> list[Expression]:
+        return [
+            sympy.Add(
+                *(
+                    self._term(column, value)
+                    for column, value in zip(forms.columns.tolist(), row, strict=True)
+                    if abs(value) > 1e-8
+                )
+            )
+            for row in forms.coefficients.tolist()
+        ]
+
+    def margins(self, margins: Margins) -> list[Expression]:
+        terms = [self.rows(margins.forms(row)) for row in range(len(margins))]
+        return [side - sympy.sqrt(sympy.Add(x**2, y**2), evaluate=False) if x or y else side for side, x, y in terms]
+
+    def _term(self, column: int, value: float) -> Expression:
+        if not column:
+            return _number(value * self._micron)
+        name, unit = self._symbols[column]
+        return _number(value * self._micron / unit) * self.used.setdefault(name, sympy.Symbol(name, real=True))
+
+
+def _number(value: float) -> Expression:
+    rounded = float(f"{value:.12g}")
+    return sympy.Integer(int(rounded)) if rounded.is_integer() else sympy.Float(rounded, 12)
+
+
+def _rounded(expression: Expression, digits: int) -> Expression:
+    shorter = {number: sympy.Float(number, digits) for number in expression.atoms(sympy.Float)}
+    if isinstance(expression, sympy.Rel):
+        return expression.func(expression.lhs.xreplace(shorter), 0, evaluate=False)
+    return expression.xreplace(shorter)
+
+
+def _plain(expression: Expression) -> str:
+    if isinstance(expression, sympy.Eq):
+        return f"{_plain(expression.lhs)} = 0"
+    return str(sympy.sstr(expression, full_prec=False))
+
+
+def _escaped(text: str) -> str:
+    return "".join(_ESCAPES.get(character, character) for character in text)
+
+
+def _latex_name(name: str) -> str:
+    element, _, parameter = name.rpartition(".")
+    return rf"\mathit{{{_escaped(parameter)}}}_{{\text{{{_escaped(element)}}}}}"

@@ -1,0 +1,39 @@
+"""Words and numbers that every report shares."""
+
+import math
+import unicodedata
+
+ASSUMPTIONS = '"Passes" means within the stated ranges, to first order and with perfect form.'
+
+ASSOCIATIONS = {"centroid": "at their centroid, as a hard gauge does", "minimax": "by the minimax rule of ISO 5459"}
+
+
+def visible(text: str) -> str:
+    """Text with its control characters spelt out, so that a name cannot steer a terminal."""
+    steering = ("Cc", "Cs", "Zl", "Zp")
+    return "".join(
+        ascii(c)[1:-1]
+        if unicodedata.category(c) in steering or "\u202a" <= c <= "\u202e" or "\u2066" <= c <= "\u2069"
+        else c
+        for c in text
+    )
+
+
+def length(value: float | None, units: str) -> str:
+    """To 1e-5 mm or 1e-6 in. A value too small for that keeps its sign."""
+    if value is None or math.isnan(value):
+        return ""
+    digits = 5 if units == "mm" else 6
+    return f"{value:.0e}" if value and abs(value) < 10**-digits / 2 else f"{value:.{digits}f}"
+
+
+def percent(share: float) -> str:
+    """Rounded down, and with enough digits that a yield short of 100 % never reads as 100 %."""
+    if share in (0, 1):
+        return f"{100 * share:.0f} %"
+    digits = max(2, math.ceil(-math.log10(100 * (1 - share))) + 1)
+    return f"{math.floor(round(100 * share * 10**digits, 6)) / 10**digits:.{digits}f} %"
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.1f} s" if seconds >= 1 else f"{max(1, round(seconds * 1000))} ms"

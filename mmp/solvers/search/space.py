@@ -1,0 +1,70 @@
+"""What a search varies: the factors, floating positions and rocking that one tolerance depends on."""
+
+import numpy as np
+
+from mmp.base.arrays import Array
+from mmp.model.forms import union
+from mmp.model.stages import Play
+from mmp.solvers.enclosure import Enclosure
+from mmp.solvers.incumbent import Incumbent
+
+_STEP = 1e-6
+
+
+class Space:
+    """Points are columns, with each coordinate scaled to ±1. Every part that is evaluated goes to the incumbent."""
+
+    def __init__(self, incumbent: Incumbent) -> None:
+        self.incumbent, self.workshop = incumbent, incumbent.workshop
+        self.plays = [stage for stage in self.workshop.stages if isinstance(stage, Play)]
+        self.variables = union(group.variables for group in (*self.workshop.factors, *self.plays))
+        enclosure = Enclosure(incumbent.model)
+        limits = [max(1e-9, *np.abs(enclosure.limits(variable))) for variable in self.variables.tolist()]
+        self.scale = np.array(limits).reshape(-1, 1)
+
+    def __len__(self) -> int:
+        return len(self.variables)
+
+    def parts(self, points: Array) -> Array:
+        parts = np.repeat(self.incumbent.base[:, None], points.shape[1], axis=1)
+        parts[self.variables] = points * self.scale
+        return parts
+
+    def points(self, parts: Array) -> Array:
+        return np.asarray(np.clip(parts[self.variables] / self.scale, -1, 1))
+
+    def gaps(self, points: Array) -> Array:
+        """The gaps of the points, once pulled into their sets. A part that does not load gets infinity."""
+        return self.incumbent.offer(self.parts(points))
+
+    def slopes(self, points: Array) -> tuple[Array, Array]:
+        """The gap at each point and its gradient, by forward differences that may step just outside the sets."""
+        steps = np.hstack([np.zeros((len(self), 1)), _STEP * np.eye(len(self))])
+        parts = self.parts((points[:, :, None] + steps[:, None, :]).reshape(len(self), -1))
+        gaps = self.workshop.measure(parts, self.workshop.seat(parts))[0].reshape(-1, len(self) + 1)
+        self.incumbent.evaluations += gaps.size
+        return np.nan_to_num(gaps[:, 0], nan=np.inf), np.nan_to_num((gaps[:, 1:] - gaps[:, :1]).T / _STEP)
+
+    def simulated(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
+        """Random parts as points, lowest gap first, and their gaps."""
+        parts = self.parts(np.zeros((len(self), count)))
+        self.workshop.draw(rng, parts)
+        gaps = self.incumbent.offer(parts)
+        order = np.argsort(gaps, kind="stable")
+        return self.points(parts)[:, order], gaps[order]
+
+    def downhill_corners(self, points: Array) -> Array:
+        """For each point, the point of the sets that its gradient says is worst."""
+        parts = self.parts(points)
+        downhill = np.zeros_like(parts)
+        downhill[self.variables] = -self.slopes(points)[1] / self.scale
+        downhill[np.abs(downhill) < 1e-5] = 0
+        for factor in self.workshop.factors:
+            felt = downhill[factor.rows].any(axis=0)
+            parts[factor.rows] = np.where(felt, factor.region.support(downhill[factor.rows]), parts[factor.rows])
+        for play in self.plays:
+            reach = np.abs(downhill[play.variables]).max(axis=0)
+            limits = self.scale[self.variables.searchsorted(play.variables)]
+            pushed = limits * downhill[play.variables] / np.maximum(reach, 1e-300)
+            parts[play.variables] = np.where(reach > 0, pushed, parts[play.variables])
+        return self.points(parts)

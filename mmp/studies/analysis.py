@@ -1,0 +1,136 @@
+"""The whole analysis of a plan: every tolerance and check, with its verdict."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from threading import Event
+from typing import Unpack
+
+from mmp.base import inputs
+from mmp.base.errors import within
+from mmp.base.frozen import FrozenMap
+from mmp.model.criteria import Criterion
+from mmp.model.forms import ZERO
+from mmp.process.plan import Plan
+from mmp.solvers.budget import interruptible
+from mmp.solvers.pool import Pool
+from mmp.solvers.results import Simulation, WorstCase, Yield
+from mmp.studies.options import DEFAULT_METHODS, Options, Settings, checked_methods
+from mmp.studies.runner import Runner
+from mmp.studies.verdict import FAILS, PASSES, UNDECIDED, judge
+
+Results = Mapping[str, WorstCase | Simulation]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finding:
+    """A `verdict` ("passes", "fails" or "undecided"), its `evidence` in words, and the `results` by method.
+
+    `type` is a tolerance's type, or for a check "size", "loading" or "datum fit". The other fields are a
+    tolerance's alone: `setups` are those that it depends on.
+    """
+
+    name: str
+    type: str
+    verdict: str
+    evidence: str
+    results: Results
+    value: float | None = None
+    min_yield: float | None = None
+    association: str | None = None
+    setups: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis:
+    """`whole_part` is the yield over all tolerances and checks, if a simulation ran."""
+
+    plan: str
+    units: str
+    seed: int
+    tolerances: Mapping[str, Finding]
+    checks: Mapping[str, Finding]
+    whole_part: Yield | None
+    warnings: tuple[str, ...]
+
+    @property
+    def verdict(self) -> str:
+        """The worst verdict of all tolerances and checks."""
+        verdicts = {finding.verdict for finding in (*self.tolerances.values(), *self.checks.values())}
+        return next((verdict for verdict in (FAILS, UNDECIDED) if verdict in verdicts), PASSES)
+
+
+def analyze(plan: Plan, methods: str | Sequence[str] = DEFAULT_METHODS, **options: Unpack[Options]) -> Analysis:
+    """Run `methods` (or "all") on every tolerance. The checks are always proved, whatever the methods."""
+    with interruptible() as stop:
+        return _analyze((checked_methods(methods), Settings.of(options), stop), plan)
+
+
+def analyze_many(
+    plans: Sequence[Plan], methods: str | Sequence[str] = DEFAULT_METHODS, **options: Unpack[Options]
+) -> list[Analysis]:
+    """`analyze` for each plan. Each whole plan is one task for the `workers`, or for the cluster of `client`."""
+    settings, listed = Settings.of(options), inputs.items(plans, "plans")
+    each = (checked_methods(methods), replace(settings, workers=1, client=None, progress=None))
+    analyses: list[Analysis] = []
+    with interruptible() as stop:
+        shared = (*each, stop if settings.client is None else None)
+        for analysis in Pool(settings.workers, settings.client).run(_analyze_named, shared, listed, stop):
+            analyses.append(analysis)
+            settings.report("plans", len(analyses) / len(listed))
+        return analyses + [_analyze_named((*each, stop), plan) for plan in listed[len(analyses) :]]
+
+
+_How = tuple[tuple[str, ...], Settings, Event | None]
+
+
+def _analyze_named(how: _How, plan: Plan) -> Analysis:
+    with within(f'plan "{getattr(plan, "name", plan)}"'):
+        return _analyze(how, plan)
+
+
+def _analyze(how: _How, plan: Plan) -> Analysis:
+    methods, settings, stop = how
+    runner = Runner(plan, settings, stop or Event())
+    model, whole_part = runner.model, None
+    results: dict[Criterion, dict[str, WorstCase | Simulation]] = {criterion: {} for criterion in model.criteria}
+    for method in dict.fromkeys(("exact", *methods)):
+        if method == "monte-carlo":
+            simulations = runner.simulation()
+            whole_part = simulations.whole_part
+            for criterion in model.criteria:
+                results[criterion][method] = (simulations if criterion.kind == "tolerance" else simulations.checks)[
+                    criterion.name
+                ]
+        else:
+            criteria = [*(model.tolerances if method in methods else ()), *(model.checks if method == "exact" else ())]
+            for criterion, result in zip(criteria, runner.worst_cases(method, criteria), strict=True):
+                results[criterion][method] = result
+
+    def finding(criterion: Criterion, min_yield: float | None = None) -> Finding:
+        found = results[criterion]
+        verdict, evidence = judge(found.values(), plan.units, 3 * ZERO * model.micron, min_yield, criterion.understated)
+        return Finding(
+            name=criterion.name, type=criterion.kind, verdict=verdict, evidence=evidence, results=FrozenMap(found)
+        )
+
+    behind = plan.dependencies()
+    tolerances = {
+        tolerance.name: replace(
+            finding(model.gauges[tolerance.name].criterion, tolerance.min_yield),
+            type=tolerance.type,
+            value=tolerance.value,
+            min_yield=tolerance.min_yield,
+            association=tolerance.association,
+            setups=behind[tolerance.name],
+        )
+        for tolerance in plan.tolerances
+    }
+    return Analysis(
+        plan=plan.name,
+        units=plan.units,
+        seed=settings.seed,
+        tolerances=FrozenMap(tolerances),
+        checks=FrozenMap((criterion.name, finding(criterion)) for criterion in model.checks),
+        whole_part=whole_part,
+        warnings=model.warnings,
+    )

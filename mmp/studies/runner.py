@@ -1,0 +1,82 @@
+"""Runs solvers on one compiled plan."""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from mmp.base.arrays import Array
+from mmp.model.compiled import Model
+from mmp.model.compiler import compile_plan
+from mmp.model.criteria import Criterion
+from mmp.model.workshop import Workshop
+from mmp.process.plan import Plan
+from mmp.solvers.budget import Budget
+from mmp.solvers.exact.proof import exact
+from mmp.solvers.interval import interval
+from mmp.solvers.loading import loading_part
+from mmp.solvers.monte_carlo import simulate
+from mmp.solvers.pool import Pool
+from mmp.solvers.results import Simulations, WorstCase
+from mmp.studies.options import Settings
+
+
+@dataclass(frozen=True)
+class _Job:
+    """What every task of one method shares. `stop` cannot cross to a cluster."""
+
+    model: Model
+    base: Array
+    method: str
+    settings: Settings
+    stop: threading.Event | None
+
+
+class Runner:
+    """Compiling refuses a faulty plan, so making a runner is also the check of one."""
+
+    def __init__(self, plan: Plan, settings: Settings, stop: threading.Event) -> None:
+        settings.report("compiling", 0)
+        self.model = compile_plan(plan)
+        self._base = loading_part(self.model)
+        self._settings, self._stop = settings, stop
+        self._pool = Pool(settings.workers, settings.client)
+
+    def worst_cases(self, method: str, criteria: Sequence[Criterion]) -> list[WorstCase]:
+        settings = self._settings
+        settings.report(method, 0)
+        portable = replace(settings, client=None, progress=None)
+        local = _Job(self.model, self._base, method, portable, self._stop)
+        tasks = [self.model.criteria.index(criterion) for criterion in criteria]
+        results: list[WorstCase] = []
+        remote = settings.client is not None
+        if not (remote and self._stop.is_set()):
+            for result in self._pool.run(_solve, replace(local, stop=None) if remote else local, tasks, self._stop):
+                results.append(result)
+                settings.report(method, len(results) / len(tasks))
+        # After Ctrl-C, what the cluster has not returned gets the quick bracket of a spent budget.
+        return results + [_solve(local, task) for task in tasks[len(results) :]]
+
+    def simulation(self) -> Simulations:
+        settings = self._settings
+        settings.report("monte-carlo", 0)
+        return simulate(
+            self.model,
+            settings.samples,
+            settings.seed,
+            self._pool,
+            self._stop,
+            lambda done: settings.report("monte-carlo", done),
+        )
+
+
+def _solve(job: _Job, index: int) -> WorstCase:
+    model, criterion, settings = job.model, job.model.criteria[index], job.settings
+    if job.method == "interval":
+        return interval(model, criterion, Budget(settings.time_limit, job.stop))
+    Workshop(model, [criterion]).gaps(job.base[:, None].copy())  # loads the kernels, which is not the solver's time
+    if job.method == "exact":
+        return exact(model, criterion, job.base, Budget(settings.time_limit, job.stop))
+    from mmp.solvers.search.methods import Effort, search
+
+    effort = Effort(settings.population, settings.generations, settings.starts)
+    return search(model, criterion, job.base, job.method, effort, settings.seed, Budget(settings.time_limit, job.stop))

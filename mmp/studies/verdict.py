@@ -1,0 +1,79 @@
+"""From results to a verdict. Only a bound can pass a tolerance, and only a real part can fail one."""
+
+from collections.abc import Iterable
+
+from mmp.base.errors import SolverError
+from mmp.solvers.results import Simulation, WorstCase
+
+PASSES, FAILS, UNDECIDED = "passes", "fails", "undecided"
+
+
+def judge(
+    results: Iterable[WorstCase | Simulation],
+    units: str,
+    slack: float,
+    min_yield: float | None = None,
+    understated: bool = False,
+) -> tuple[str, str]:
+    """The verdict, and its evidence in words. A part more than `slack` below a bound is a contradiction."""
+    listed = list(results)
+    simulation = next((result for result in listed if isinstance(result, Simulation)), None)
+    worst = [result for result in listed if isinstance(result, WorstCase)]
+    gaps = [result.gap for result in worst if result.gap is not None]
+    gaps += [part.gap for part in simulation.worst_parts if part.within_ranges] if simulation else []
+    bounds = [result.bound for result in worst if result.bound is not None]
+    gap, bound = min(gaps, default=None), max(bounds, default=None)
+    if gap is not None and bound is not None and gap < bound - slack:
+        raise SolverError(
+            f'the methods contradict each other on "{listed[0].name}": a part has the gap {gap:.7g}, below the bound {bound:.7g}.',
+            "Trust neither, and please report this plan.",
+        )
+    if min_yield is not None:
+        verdict, evidence = _by_yield(simulation, min_yield)
+    else:
+        verdict, evidence = _by_worst_case(gap, bound, simulation, units)
+    if verdict == FAILS and understated:
+        return UNDECIDED, f"{evidence}, but with a gauge that uses only part of its datum's play"
+    stopped = {result.stopped for result in listed} - {None}
+    return verdict, evidence + "".join(f" ({reason})" for reason in sorted(map(str, stopped)))
+
+
+def _by_worst_case(
+    gap: float | None, bound: float | None, simulation: Simulation | None, units: str
+) -> tuple[str, str]:
+    bad = 0 if simulation is None else simulation.samples - simulation.not_loaded - simulation.conforming
+    if gap is not None and gap < 0:
+        return FAILS, f"a real part misses by {-gap:.4g} {units}"
+    if bound is not None and bound >= 0:
+        tails = (
+            f", but {bad:,} of {simulation.samples:,} simulated parts fail from beyond them"
+            if simulation and bad
+            else ""
+        )
+        return PASSES, f"every part within the ranges keeps {bound:.4g} {units} or more{tails}"
+    found = []
+    if simulation is not None:
+        found.append(
+            f"{bad:,} bad in {simulation.samples:,}, the worst from beyond the ranges"
+            if bad
+            else f"no bad part in {simulation.samples:,}"
+        )
+    if gap is not None:
+        found.append(f"the worst part found keeps {gap:.4g} {units}")
+    found.append(
+        "no bound without the exact or interval method" if bound is None else f"the bound is {bound:.4g} {units}"
+    )
+    return UNDECIDED, "; ".join(found)
+
+
+def _by_yield(simulation: Simulation | None, min_yield: float) -> tuple[str, str]:
+    wanted = f"{100 * min_yield:.10g} %"
+    if simulation is None:
+        return UNDECIDED, f"a yield of {wanted} is judged by monte-carlo, which did not run"
+    low, high = simulation.yield_limits
+    limits = f"the yield is {100 * low:.7g} % to {100 * high:.7g} % with 95 % confidence"
+    if low >= min_yield:
+        return PASSES, f"{limits}, and {wanted} is required"
+    if high < min_yield:
+        return FAILS, f"{limits}, below the {wanted} required"
+    return UNDECIDED, f"{limits}; more samples would tell whether it reaches {wanted}"
