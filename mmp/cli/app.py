@@ -1,6 +1,5 @@
 """The commands. Each imports what it needs when it runs, so that `mmp --help` is instant."""
 
-import gc
 import io
 import sys
 from typing import Annotated

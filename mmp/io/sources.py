@@ -7,12 +7,11 @@ import runpy
 import sys
 import traceback
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from mmp.base.errors import InputError, MmpError, suggest, within
 from mmp.io.plugins import offered
 from mmp.io.text import read_bytes
-
-from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from mmp.process.plan import Plan

@@ -32,7 +32,7 @@ class Margins:
 
     @staticmethod
     def flat(rows: Forms) -> Margins:
-        return Margins.of(rows, np.eye(len(rows))[:, None, :] * np.array([1.0, 0, 0])[:, None])
+        return Margins.of(rows, flat_rows(np.eye(len(rows))))
 
     @staticmethod
     def band(half_width: Forms, distances: Forms) -> Margins:
@@ -115,3 +115,8 @@ class Margins:
         """Every row's value for one part, with the mobility at `place`."""
         terms = self.weights @ self.inputs.at(part) + (0 if place is None else self.moves @ place)
         return np.asarray(terms[:, 0] - np.hypot(terms[:, 1], terms[:, 2]))
+
+
+def flat_rows(sides: Array) -> Array:
+    """From the s of flat rows (rows, n) to their terms (rows, 3, n)."""
+    return sides[:, None, :] * np.array([1.0, 0, 0])[:, None]

@@ -1,19 +1,18 @@
 """Take the mobility out of margins wherever its best place has a closed form."""
 
-import math
 from dataclasses import replace
-from itertools import chain, combinations
 
 import numpy as np
 
 from mmp.base.arrays import Array, Mask
-from mmp.model.margins import Margins
+from mmp.model.balance import balanced_mixes, bases_to_try
+from mmp.model.margins import Margins, flat_rows
 
 # Well above rounding: an unbounded motion with the faintest effect would take up a whole deviation.
 _RANK_TOLERANCE = 1e-6
 
 # Beyond this many candidate bases, placing the gauge for each part is cheaper than trying every vertex.
-LISTED_FOR_SIMULATION = 3000
+_MOST_BASES = 3000
 
 
 def reduce(margins: Margins) -> tuple[Margins, ...]:
@@ -24,26 +23,6 @@ def reduce(margins: Margins) -> tuple[Margins, ...]:
         pieces.append(_normalised(margins.select(still & ~margins.guards)))
     fixed = [piece for piece in pieces if not piece.mobility]
     return (*([Margins.join(fixed).tidied()] if fixed else []), *(piece for piece in pieces if piece.mobility))
-
-
-def dual_vertices(margins: Margins, most: int) -> Margins | None:
-    """Flat rows without guards, as the mixes of them that no motion changes. None if that would try too many.
-
-    By duality the best place's value is the lowest of those mixes, and the extreme ones use mobility + 1 rows.
-    """
-    size = margins.mobility + 1
-    if margins.round.any() or margins.guards.any() or math.comb(len(margins), size) > most:
-        return None
-    bases = np.fromiter(chain.from_iterable(combinations(range(len(margins)), size)), np.intp).reshape(-1, size)
-    moves = margins.moves[bases, 0]
-    shares = np.column_stack([(-1) ** row * np.linalg.det(np.delete(moves, row, axis=1)) for row in range(size)])
-    total = np.abs(shares).sum(axis=1)
-    shares /= np.where(shares.sum(axis=1) < 0, -1, 1)[:, None] * np.maximum(total, 1e-300)[:, None]
-    valid = (total > 1e-13) & (shares.min(axis=1) > -1e-9)
-    mixes = np.zeros((int(valid.sum()), len(margins)))
-    np.put_along_axis(mixes, bases[valid], np.maximum(shares[valid], 0), axis=1)
-    distinct = {row.tobytes(): index for index, row in enumerate(np.round(mixes, 10) + 0.0)}
-    return Margins.of(margins.inputs, np.tensordot(mixes[list(distinct.values())], margins.weights, 1)).tidied()
 
 
 def _groups(margins: Margins) -> list[Mask]:
@@ -70,10 +49,10 @@ def _range(matrix: Array) -> Array:
 
 
 def _solved(margins: Margins) -> Margins:
-    listed = dual_vertices(margins, LISTED_FOR_SIMULATION)
-    if listed is not None:
-        return listed
     weights, moves = margins.weights, margins.moves
+    if not margins.round.any() and not margins.guards.any() and bases_to_try(moves[:, 0]) <= _MOST_BASES:
+        bases, shares = balanced_mixes(moves[:, 0])
+        return Margins.of(margins.inputs, np.einsum("ij,ijkl->ikl", shares, weights[bases])).tidied()
     one_radius = np.allclose(weights[:, 0], weights[0, 0], rtol=0, atol=1e-12) and not moves[:, 0].any()
     if margins.guards.any() or not one_radius or len(margins) > 2 or not margins.round.all():
         return margins
@@ -90,4 +69,4 @@ def _solved(margins: Margins) -> Margins:
     if len(rest) == 2:
         return Margins.of(margins.inputs, np.vstack([weights[0, 0], rest])[None])
     rows = weights[0, 0] + (np.vstack([rest, -rest]) if len(rest) else np.zeros((1, 1)))
-    return Margins.of(margins.inputs, rows[:, None, :] * np.array([1.0, 0, 0])[:, None])
+    return Margins.of(margins.inputs, flat_rows(rows))

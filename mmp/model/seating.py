@@ -13,9 +13,9 @@ import numpy as np
 from mmp.base.arrays import Array, Indices
 from mmp.base.errors import InputError
 from mmp.geometry.frame import Frame
+from mmp.geometry.outline import Polygon
 from mmp.geometry.surfaces import Cylinder
 from mmp.geometry.torsor import COMPONENTS, simplest_basis
-from mmp.geometry.outline import Polygon
 from mmp.geometry.units import ANGLE_TOLERANCE
 from mmp.model.features import end_offsets
 from mmp.model.forms import Forms

@@ -11,7 +11,7 @@ from mmp.model import kernels
 from mmp.model.compiled import Model
 from mmp.model.criteria import Criterion
 from mmp.model.forms import ZERO
-from mmp.model.margins import Margins
+from mmp.model.margins import Margins, flat_rows
 from mmp.model.placement import COARSE, FINE, Fixed, Mobile
 from mmp.model.stages import CornerContact, Floating, Play, RimContact, Stage
 
@@ -120,7 +120,7 @@ class _Step(ABC):
 class _Corner(_Step):
     def __init__(self, stage: CornerContact) -> None:
         super().__init__(stage)
-        weights = -stage.facets[:, None, :] * np.array([1.0, 0, 0])[:, None]
+        weights = flat_rows(-stage.facets)
         self._negated = Fixed(Margins.of(stage.misfit, weights))
 
     def run(self, parts: Array, rng: Generator | None) -> None:

@@ -6,7 +6,7 @@ from mmp.base.arrays import Array, Indices
 from mmp.model.compiled import Model
 from mmp.model.forms import Forms
 from mmp.model.margins import Margins
-from mmp.model.stages import CornerContact, Factor, Play, RimContact, Stage
+from mmp.model.stages import CornerContact, Factor, Floating, Play, RimContact, Stage
 
 
 class Enclosure:
@@ -18,7 +18,18 @@ class Enclosure:
 
     def lowest(self, forms: Forms) -> Array:
         """A lower bound on each form."""
-        return np.asarray(np.sum(forms.coefficients * self._corners(forms).T, axis=1))
+        bound = self._on_box(forms)
+        plays = {self.model.owners[column] for column in forms.columns.tolist() if column}
+        floating = [play for play in reversed(self.model.floating) if play in plays]
+        for spared in (None, 0, 1) if floating else ():
+            lower = forms
+            for play in floating:
+                lower = _without_play(lower, play, spared)
+            bound = np.maximum(bound, self._on_box(lower))
+        return bound
+
+    def _on_box(self, forms: Forms) -> Array:
+        return np.asarray(np.einsum("ij,ji->i", forms.coefficients, self._corners(forms)))
 
     def highest(self, forms: Forms) -> Array:
         return -self.lowest(-forms)
@@ -80,6 +91,27 @@ class Enclosure:
             return np.array([[max(0.0, self.lowest(modes).max())], [self.highest(modes).max()]])
         assert isinstance(group, RimContact)
         return np.array([[0.0], [self.highest_norm(group.misfit) / (1 - np.linalg.norm(group.lean))]])
+
+
+def _without_play(forms: Forms, play: Floating, spared: int | None) -> Forms:
+    """Forms that are nowhere higher, in which the clearances stand in for the play.
+
+    From each form go multiples of the play's margins, which are never negative: the least that cancel its variables.
+    The row `spared` gives none, so that the first link leans on its other end alone.
+    """
+    margins = play.margins
+    moves = margins.moves * np.where(margins.round[:, None], [0, 1, 1], [1, 0, 0])[:, :, None]
+    if spared is not None:
+        moves[spared] = 0
+    shares = (forms.over(play.variables) @ np.linalg.pinv(moves.reshape(-1, margins.mobility))).reshape(
+        len(forms), len(margins), 3
+    )
+    # A flat row has an opposite one, so twice the positive share has the same effect as both.
+    shares[:, :, 0] = 2 * np.maximum(shares[:, :, 0], 0) + np.hypot(shares[:, :, 1], shares[:, :, 2])
+    placed = margins.placed(Forms.identity(play.variables))
+    return forms - shares.reshape(len(forms), 3 * len(margins)) @ Forms(
+        placed.inputs.columns, placed.coefficients.reshape(3 * len(placed), -1)
+    )
 
 
 def sector_directions(angles: Array, half_width: float | Array) -> Array:

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from mmp.base.arrays import Array
+from mmp.model.compiled import Model
 from mmp.model.criteria import Criterion
 from mmp.model.workshop import Workshop
 from mmp.solvers.results import WorstCase
-from mmp.model.compiled import Model
 
 # A solver's point can lie a hair beyond the parts that load or fit, so these steps back are tried with it.
 _RETREATS = np.array([0, 1e-7, 1e-6, 4e-6, 2e-5, 1e-4, 1e-3, 1e-2])
@@ -41,6 +41,11 @@ class Incumbent:
         parts = part[:, None] + (self.base - part)[:, None] * _RETREATS
         gaps = self.offer(parts)
         return float(gaps.min()), parts[:, np.argmin(gaps)]
+
+    def fits(self, part: Array) -> bool:
+        """Whether a seated part goes onto the gauge's floating datums."""
+        fit = self.criterion.fit
+        return fit is None or bool(self.workshop.remeasure(fit, part[:, None].copy())[0] >= -ZERO)
 
     def note_progress(self) -> None:
         if math.isfinite(self.gap) and (not self.history or self.history[-1][0] < self.evaluations):

@@ -9,15 +9,13 @@ import math
 import numpy as np
 
 from mmp.base.arrays import Array
-from mmp.model.forms import Forms
+from mmp.model.forms import ZERO, Forms
 from mmp.model.margins import Margins
 from mmp.model.placement import solve_one
-from mmp.base.errors import SolverError
 from mmp.solvers.enclosure import tangents
 from mmp.solvers.incumbent import Incumbent
 from mmp.solvers.oracle import Oracle
 
-_STARTS = 6
 _TRIALS = 512
 
 
@@ -25,25 +23,25 @@ class Descent:
     def __init__(self, margins: Margins, oracle: Oracle, incumbent: Incumbent) -> None:
         self._margins, self._oracle, self._incumbent = margins, oracle, incumbent
 
-    def from_extremes(self) -> None:
+    def from_extremes(self, starts: int = 4) -> None:
         """Start from the worst of many parts that are extreme for random mixes of a few rows."""
-        margins, rng = self._margins, np.random.default_rng(0)
+        margins, rng = self._margins, np.random.default_rng(starts)
         rows, moves, _ = tangents(margins, 12)
         picks = rng.integers(len(rows), size=(_TRIALS, margins.mobility + 1))
         mixes = np.zeros((_TRIALS, len(rows)))
         np.put_along_axis(mixes, picks, rng.random(picks.shape) ** 2, axis=1)
         mixes[::2] -= mixes[::2] @ moves @ np.linalg.pinv(moves)  # half of them blind to the gauge's motions
         parts = self._oracle.enclosure.extreme_parts(mixes @ rows, self._oracle.base)
-        self.from_parts(parts, _STARTS)
+        self.from_parts(parts, starts)
 
     def from_parts(self, parts: Array, count: int) -> None:
+        before = self._incumbent.gap
         gaps = self._incumbent.offer(parts)
         _, distinct = np.unique(np.round(gaps, 3), return_index=True)
         starts = [parts[:, index] for index in distinct[:count] if math.isfinite(gaps[index])] or [self._oracle.base]
-        before = self._incumbent.gap
         for part in starts:
             self._descend(part, steps=4)
-        if self._incumbent.gap < before or count == _STARTS:
+        if self._incumbent.gap < before:
             self._descend(self._incumbent.part, steps=200)
 
     def _descend(self, part: Array, steps: int) -> None:
@@ -51,17 +49,17 @@ class Descent:
         for _ in range(steps):
             if self._oracle.budget.spent:
                 return
-            try:
-                value, _, multipliers = solve_one(margins, part, relief=1e-4)
-            except SolverError:  # the part does not fit the datums, so its gap is not this piece's
-                return
+            # A part that does not fit the datums still points the way, once they are loosened enough for it.
+            fits = self._incumbent.fits(part)
+            relief = ZERO if fits else ZERO - float(margins.values(part)[margins.guards].min(initial=0))
+            value, _, multipliers = solve_one(margins, part, relief)
             if value > last - 1e-5:
                 return
-            last = value
+            last = value if fits else last
             form = Forms.of(margins.inputs.columns, np.tensordot(multipliers, margins.coefficients, 2)[None])
-            part = self._next_part(form, value)
+            part = self._next_part(form)
 
-    def _next_part(self, form: Forms, value: float) -> Array:
+    def _next_part(self, form: Forms) -> Array:
         # The whole piece's program serves every form, where one for each form would be built again and again.
         program = self._oracle.program(self._margins.inputs)
         _, part = self._oracle.lowest(form, gap=1e-4, program=program)

@@ -43,18 +43,23 @@ class _Claim:
 
 
 class FixedProof:
-    """Proves the rows no lower than `enough(width)`, or finds their true lowest. Parts found go to `incumbent`."""
+    """Proves the rows no lower than `enough(width)`, or finds their lowest to within `slack`. Parts found go to `incumbent`."""
 
     def __init__(
-        self, margins: Margins, oracle: Oracle, incumbent: Incumbent, enough: Callable[[float], float]
+        self,
+        margins: Margins,
+        oracle: Oracle,
+        incumbent: Incumbent,
+        enough: Callable[[float], float],
+        slack: float = 0.0,
     ) -> None:
         self._margins, self._oracle, self._incumbent, self._enough = margins, oracle, incumbent, enough
         self._columns = margins.inputs.columns
-        self._reached = math.inf
+        self._reached, self._slack = math.inf, slack
 
     def _cutoff(self, width: float) -> float:
         """Under a rule for the gauge's place the rows can go lower than any real gap, and that value ends the work too."""
-        return min(self._enough(width), goal(self._reached, width))
+        return min(self._enough(width), goal(self._reached, width) - self._slack)
 
     def bound(self) -> float:
         margins, oracle = self._margins, self._oracle

@@ -11,12 +11,15 @@ from mmp.base.errors import SolverError
 from mmp.model.compiled import Model
 from mmp.model.criteria import Criterion
 from mmp.model.forms import ZERO, Forms
-from mmp.model.margins import Margins
-from mmp.model.reduction import dual_vertices
 from mmp.solvers.budget import Budget
 from mmp.solvers.enclosure import Enclosure
+from mmp.solvers.exact.descent import Descent
 from mmp.solvers.exact.fixed import LOOSE, FixedProof, goal
+from mmp.solvers.exact.mobile import MobileProof
+from mmp.solvers.exact.task import Task
+from mmp.solvers.exact.vertices import MOST_BASES, bases_needed, bound_by_vertices
 from mmp.solvers.incumbent import Incumbent
+from mmp.solvers.interval import Jacobian
 from mmp.solvers.loading import doubtful, roomiest_part
 from mmp.solvers.oracle import Oracle
 from mmp.solvers.results import WorstCase
@@ -24,9 +27,6 @@ from mmp.solvers.results import WorstCase
 # The brackets to reach: in micrometres, and for a gauge with no closed form, as a share of the tolerance.
 BRACKET = 0.01
 MOBILE_BRACKET = 0.01
-
-# A proof can afford to try more of a planar gauge's dual vertices than a simulation can.
-_LISTED_FOR_PROOF = 150_000
 
 
 def exact(model: Model, criterion: Criterion, base: Array, budget: Budget) -> WorstCase:
@@ -51,11 +51,10 @@ class _Proof:
         self.enclosure = Enclosure(model)
         self.incumbent = Incumbent(model, criterion, base)
         self.required = doubtful(self.enclosure, model.floating[: criterion.after])
-        pieces = [
-            dual_vertices(piece, _LISTED_FOR_PROOF) or piece if piece.mobility else piece for piece in criterion.pieces
-        ]
-        self.fixed = [piece for piece in pieces if not piece.mobility]
-        self.mobile = [piece for piece in pieces if piece.mobility]
+        self.fixed = [piece for piece in criterion.pieces if not piece.mobility]
+        flat = [piece for piece in criterion.pieces if piece.mobility and not (piece.round | piece.guards).any()]
+        self.listed = [piece for piece in flat if bases_needed(piece) <= MOST_BASES]
+        self.mobile = [piece for piece in criterion.pieces if piece not in (*self.fixed, *self.listed)]
         self.bracket = max(BRACKET, MOBILE_BRACKET * criterion.scale) if self.mobile else BRACKET
 
     def run(self) -> float:
@@ -81,11 +80,8 @@ class _Proof:
             for piece in self.criterion.pieces
         ]
         oracle = Oracle(self.enclosure, self.incumbent.base, self.budget, self.required, 2e-3 / max(10, *spans))
-        if self.mobile:
-            from mmp.solvers.exact.descent import Descent
-
-            for piece in self.mobile:
-                Descent(piece, oracle, self.incumbent).from_extremes()
+        for piece in self.mobile:
+            Descent(piece, oracle, self.incumbent).from_extremes()
         bound = self._fixed(oracle)
         if bound < goal(self.incumbent.gap, BRACKET) - ZERO / 2 and not self.budget.spent:
             finer = Oracle(self.enclosure, self.incumbent.base, self.budget, self.required, oracle.rim_error / 100)
@@ -93,40 +89,20 @@ class _Proof:
         return min(bound, self._mobile(oracle)) if self.mobile else bound
 
     def _fixed(self, oracle: Oracle) -> float:
-        proofs = (
-            FixedProof(piece, oracle, self.incumbent, lambda width: goal(self.incumbent.gap, width))
-            for piece in self.fixed
-        )
-        return min((proof.bound() for proof in proofs), default=math.inf)
+        def enough(width: float) -> float:
+            return goal(self.incumbent.gap, width)
 
-    def _enough(self) -> float:
-        return goal(self.incumbent.gap, 0.98 * self.bracket)
+        bounds = [FixedProof(piece, oracle, self.incumbent, enough).bound() for piece in self.fixed]
+        bounds += [bound_by_vertices(piece, 1, oracle, self.incumbent, enough) for piece in self.listed]
+        return min(bounds, default=math.inf)
 
     def _mobile(self, oracle: Oracle) -> float:
-        from mmp.solvers.exact.mobile import MobileProof
-        from mmp.solvers.interval import Jacobian
-
-        criterion, known, own = self.criterion, -math.inf, list[int]()
+        criterion, own = self.criterion, list[int]()
         if criterion.kind == "tolerance":
             gauge = self.model.gauges[criterion.name]
             known = Jacobian(self.model, gauge, self.budget).best().bound
             own = self.model.ledger.resolve(Forms.identity(np.array(gauge.own_symbols))).without([0]).columns.tolist()
-        if known < self._enough():
-            known = max(
-                known, min(self._by_simple_rules(piece, own, oracle) for piece in criterion.unplayed or self.mobile)
-            )
-        if known >= self._enough():
-            return known
-        return min(
-            MobileProof(piece, criterion.unplayed, oracle, self.incumbent, self._enough).bound(known)
-            for piece in self.mobile
-        )
-
-    def _by_simple_rules(self, piece: Margins, own: list[int], oracle: Oracle) -> float:
-        from mmp.solvers.exact.mobile import simple_rules
-
-        best = -math.inf
-        for placed in [piece.placed(rule) for rule in simple_rules(piece, own)] if piece.mobility else [piece]:
-            if best < self._enough():
-                best = max(best, FixedProof(placed, oracle, self.incumbent, lambda _: self._enough()).bound())
-        return best
+        else:
+            known = min(self.enclosure.lowest_margin(piece) for piece in self.mobile)
+        task = Task(oracle, self.incumbent, self.bracket, own)
+        return min(MobileProof(piece, criterion.unplayed, task).bound(known) for piece in self.mobile)

@@ -8,7 +8,6 @@ dual of a conic program with one weighted part wᵢ = λᵢ (1, zᵢ) for each r
 Clarabel solves it. The bound is then worked out again from its multipliers, so it does not rest on that solver.
 """
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -19,13 +18,12 @@ from scipy import sparse
 from mmp.base.arrays import Array, Indices
 from mmp.model.forms import ZERO, Forms
 from mmp.model.margins import Margins
-from mmp.model.stages import Factor
 from mmp.solvers.enclosure import tangents
-from mmp.solvers.oracle import Oracle
+from mmp.solvers.exact.task import Task
 
 Box = Mapping[int, tuple[float, float]]
 
-# Tangent rows × variables. Above this the rule ignores the factors that reach the fewest rows.
+# Tangent rows × variables. Above this a rule always ignores the toleranced surfaces' own errors.
 _LARGEST = 16_000
 
 
@@ -44,11 +42,11 @@ class Rule:
 class RuleFinder:
     """Finds rules for one piece, on any box of its region."""
 
-    def __init__(self, margins: Margins, oracle: Oracle, sectors: Indices) -> None:
-        self.margins, self._oracle = margins, oracle
+    def __init__(self, margins: Margins, task: Task, sectors: Indices, follows_own: bool = True) -> None:
+        """A rule that ignores the toleranced surfaces' own errors is much quicker to find, and often as good."""
+        oracle = self._oracle = task.oracle
         forms, self._moves, self._rows = tangents(margins, sectors)
-        ignored = self._ignored(len(forms))
-        followed = forms.without(ignored)
+        followed = forms if follows_own and forms.coefficients.size <= _LARGEST else forms.without(task.own)
         worst = oracle.enclosure.lowest(forms - followed)
         self.region = oracle.region(followed, with_factors=True)
         self.columns = np.array([0, *sorted(self.region.limits)], dtype=np.intp)
@@ -58,29 +56,18 @@ class RuleFinder:
         # The rule reads the model's variables, not the region's helpers.
         self._read = 1 + len(self.region.variables)
 
-    def _ignored(self, rows: int) -> list[int]:
-        oracle, inputs = self._oracle, self.margins.inputs
-        coupled = set(oracle.groups(inputs))
-        everything = oracle.groups(inputs, with_factors=True)
-        apart = [group for group in everything if isinstance(group, Factor) and group not in coupled]
-        reach = {factor: int(inputs.over(factor.variables).any(axis=1).sum()) for factor in apart}
-        size, ignored = sum(len(group.variables) for group in everything), list[int]()
-        for factor in sorted(apart, key=reach.__getitem__):
-            if rows * (size - len(ignored)) <= _LARGEST or reach[factor] > len(inputs) / 2:
-                break
-            ignored += factor.variables.tolist()
-        return ignored
-
     def find(self, box: Box) -> Rule | None:
-        """None if no linear rule fits every part of the box on the datums. An empty box gives an infinite bound."""
+        """None if no linear rule fits every part of the box on the datums."""
         limits = np.array([(1.0, 1.0), *(box.get(c, self.region.limits[c]) for c in self.columns[1:].tolist())])
         scale = np.maximum(np.abs(limits).max(axis=1), 1e-6)
         shape, cones, spans = self._cone(box, limits, scale)
         count, width = self._costs.shape
         costs = self._costs * scale
-        balance = sparse.kron(self._moves.T, sparse.eye(self._read, width))
-        total = sparse.kron(self._scored[None].astype(float), sparse.eye(1, width))
-        matrix = sparse.vstack([total, -balance, -sparse.kron(sparse.eye(count), shape)], format="csc")
+        balance = sparse.kron(self._moves.T, sparse.eye(self._read, width), format="coo")
+        total = sparse.kron(self._scored[None].astype(float), sparse.eye(1, width), format="coo")
+        matrix = sparse.vstack(
+            [total, -balance, -sparse.kron(sparse.eye(count), sparse.coo_matrix(shape), format="coo")], format="csc"
+        )
         coupling = 1 + balance.shape[0]
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.time_limit, settings.max_threads = False, self._oracle.budget.seconds_left, 1
@@ -146,9 +133,3 @@ def _into_cones(multipliers: Array, spans: list[tuple[str, slice]]) -> Array:
         elif kind == "round":
             block[:, 0] = np.maximum(block[:, 0], np.linalg.norm(block[:, 1:], axis=1))
     return multipliers
-
-
-def sectors_for(radius: float, error: float) -> int:
-    """How many sectors keep a polygon within `error` of a circle of this radius: a multiple of four, up to 128."""
-    wanted = math.pi / math.acos(1 / (1 + max(error, 1e-9) / max(radius, error, 1e-9)))
-    return min(128, max(8, 4 * math.ceil(wanted / 4)))

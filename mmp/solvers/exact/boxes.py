@@ -1,0 +1,107 @@
+"""Branch and bound: the parts are split into boxes, each with its own linear rule for the gauge's place."""
+
+import heapq
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mmp.base.arrays import Array
+from mmp.model.forms import Forms
+from mmp.model.margins import Margins
+from mmp.solvers.exact.descent import Descent
+from mmp.solvers.exact.fixed import FixedProof
+from mmp.solvers.exact.rule import Box, Rule, RuleFinder
+from mmp.solvers.exact.task import Task
+
+
+class BoxProof:
+    """`unplayed` stands in on a box where no rule keeps the datums fitted."""
+
+    def __init__(self, margins: Margins, unplayed: Sequence[Margins], task: Task) -> None:
+        self._margins, self._unplayed, self._task = margins, unplayed, task
+        self._finders: dict[tuple[Margins, int], RuleFinder] = {}
+        self._open: list[tuple[float, int, int, Box]] = [(-math.inf, 0, 0, {})]
+        self._settled, self._examined = math.inf, 0
+
+    def bound(self, known: float, count: int) -> float:
+        """Examine up to `count` more boxes, the lowest first."""
+        task = self._task
+        for _ in range(count):
+            if not self._open or self._open[0][0] >= task.enough() or task.oracle.budget.spent:
+                break
+            bound, _, depth, box = heapq.heappop(self._open)
+            bound, halves = self._examine(box, bound, depth)
+            self._examined += 1
+            if not halves:
+                self._settled = min(self._settled, bound)
+            for side, half in enumerate(halves):
+                heapq.heappush(self._open, (bound, 2 * self._examined + side, depth + 1, half))
+        return max(known, min([self._settled, *(box[0] for box in self._open[:1])]))
+
+    def _finder(self, margins: Margins, depth: int) -> RuleFinder:
+        """Deeper boxes get finer polygons, in case those are what holds the bound down."""
+        level = min(depth // 4, 6)
+        if (margins, level) not in self._finders:
+            self._finders[margins, level] = RuleFinder(
+                margins, self._task, self._task.sectors(margins, 0.25 / 2**level)
+            )
+        return self._finders[margins, level]
+
+    def _examine(self, box: Box, bound: float, depth: int) -> tuple[float, list[Box]]:
+        task, finder = self._task, self._finder(self._margins, depth)
+        rule = finder.find(box)
+        if rule is None:
+            rules = [self._finder(piece, depth).find(box) for piece in self._unplayed]
+            bound = max(bound, min((found.bound if found else -math.inf for found in rules), default=-math.inf))
+            return bound, [] if bound >= task.enough() else self._split_clearance(finder, box)
+        bound = max(bound, rule.bound)
+        if bound < task.enough():
+            Descent(self._margins, task.oracle, task.incumbent).from_parts(self._heaviest_parts(finder, rule), 2)
+        if bound < task.enough() and not box and finder.region.binaries:
+            # The rule was found with the contact modes relaxed, so it does better on real parts.
+            placed = self._margins.placed(rule.place).select(~self._margins.guards)
+            bound = max(
+                bound,
+                FixedProof(placed, task.oracle, task.incumbent, lambda _: task.enough(), task.bracket / 4).bound(),
+            )
+        return bound, [] if bound >= task.enough() else self._split(finder, rule, box)
+
+    def _heaviest_parts(self, finder: RuleFinder, rule: Rule) -> Array:
+        heavy = rule.parts[:, np.argsort(-rule.weights)[:32]]
+        parts = np.repeat(self._task.incumbent.part[:, None], heavy.shape[1], axis=1)
+        parts[finder.region.variables] = heavy[1 : 1 + len(finder.region.variables)]
+        return parts
+
+    def _split(self, finder: RuleFinder, rule: Rule, box: Box) -> list[Box]:
+        """Separate the parts that hold the bound down. If they were all one part, the rule would be the best."""
+        margins, shares = self._margins, rule.weights / rule.weights.sum()
+        modes = rule.parts[finder.columns.searchsorted(finder.region.binaries)]
+        doubt = np.minimum(modes, 1 - modes) @ shares
+        if len(doubt) and doubt.max() > 0.02:
+            return [{**box, finder.region.binaries[int(np.argmax(doubt))]: (side, side)} for side in (0.0, 1.0)]
+        spread = np.sqrt((rule.parts - (rule.parts @ shares)[:, None]) ** 2 @ shares)
+        scores = spread * self._influence(finder, margins.coefficients.reshape(3 * len(margins), -1))
+        guards = margins.guards[rule.rows]
+        if shares[guards].sum() > 1e-3:
+            # Above all, a rule suffers where the datums bind on small clearances and the zones on large ones.
+            on_guards, on_zones = (np.average(rule.parts[:, rows], 1, shares[rows]) for rows in (guards, ~guards))
+            scores += (
+                3 * np.abs(on_guards - on_zones) * self._influence(finder, margins.coefficients[margins.guards, 0])
+            )
+        return self._halves(finder, box, int(np.argmax(scores))) if scores.max() > 1e-6 else []
+
+    def _split_clearance(self, finder: RuleFinder, box: Box) -> list[Box]:
+        widths = [0, *(np.ptp(box.get(column, finder.region.limits[column])) for column in finder.columns[1:].tolist())]
+        scores = self._influence(finder, self._margins.coefficients[self._margins.guards, 0]) * widths
+        return self._halves(finder, box, int(np.argmax(scores))) if scores.max() > self._task.allowance / 4 else []
+
+    def _influence(self, finder: RuleFinder, rows: Array) -> Array:
+        """The most that each of the finder's columns changes any of `rows`."""
+        forms = Forms(self._margins.inputs.columns, rows).without([0])
+        return np.asarray(np.abs(forms.over(finder.columns)).max(axis=0, initial=0))
+
+    def _halves(self, finder: RuleFinder, box: Box, index: int) -> list[Box]:
+        column = int(finder.columns[index])
+        low, high = box.get(column, finder.region.limits[column])
+        return [{**box, column: (low, (low + high) / 2)}, {**box, column: ((low + high) / 2, high)}]

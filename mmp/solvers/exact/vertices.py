@@ -1,0 +1,60 @@
+"""A gauge with mobility as the lowest of linear forms: one for each vertex of its dual.
+
+That is exact for flat rows. Circles become polygons on the safe side, so with them it is a bound.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from mmp.base.arrays import Array, Indices
+from mmp.model.balance import balanced_mixes
+from mmp.model.forms import ZERO, Forms
+from mmp.model.margins import Margins
+from mmp.solvers.enclosure import tangents
+from mmp.solvers.exact.fixed import TIGHT, FixedProof
+from mmp.solvers.incumbent import Incumbent
+from mmp.solvers.oracle import Oracle
+
+MOST_BASES = 4_000_000
+_CHUNK = 10_000
+# Forms that the quick bound leaves open go to the solver this many at a time.
+_GROUP = 500
+
+
+def bases_needed(margins: Margins, sectors: int | Indices = 1) -> int:
+    return math.comb(int(np.where(margins.round, sectors, 1).sum()), margins.mobility + 1)
+
+
+def bound_by_vertices(
+    margins: Margins, sectors: int | Indices, oracle: Oracle, incumbent: Incumbent, enough: Callable[[float], float]
+) -> float:
+    """Minus infinity if a polygon that stands for a floating datum would not fit every part."""
+    rows, moves, origins = tangents(margins, sectors)
+    bases, shares = balanced_mixes(moves)
+    scored = np.sum(shares * ~margins.guards[origins][bases], axis=1)
+    only_guards = scored < 1e-7
+    if not _never_negative(_mixed(rows, bases[only_guards], shares[only_guards]), oracle):
+        return -math.inf
+    bases, shares = bases[~only_guards], shares[~only_guards] / scored[~only_guards, None]
+    chunks = (slice(start, start + _CHUNK) for start in range(0, len(bases), _CHUNK))
+    quick = np.concatenate([oracle.enclosure.lowest(_mixed(rows, bases[chunk], shares[chunk])) for chunk in chunks])
+    order, bound = np.argsort(quick, kind="stable"), math.inf
+    for start in range(0, len(order), _GROUP):
+        group = order[start : start + _GROUP]
+        if quick[group[0]] >= min(bound, enough(TIGHT)) or (start and oracle.budget.spent):
+            return min(bound, float(quick[group[0]]))
+        weights = np.zeros((len(group), 3, len(rows)))
+        np.put_along_axis(weights[:, 0], bases[group], shares[group], axis=1)
+        bound = min(bound, FixedProof(Margins.of(rows, weights), oracle, incumbent, enough).bound())
+    return bound
+
+
+def _mixed(rows: Forms, bases: Indices, shares: Array) -> Forms:
+    return Forms(rows.columns, np.einsum("ij,ijk->ik", shares, rows.coefficients[bases]))
+
+
+def _never_negative(forms: Forms, oracle: Oracle) -> bool:
+    doubtful = np.flatnonzero(oracle.enclosure.lowest(forms) < -ZERO / 10)
+    return all(oracle.lowest(forms[row], cutoff=0.0)[0] >= -ZERO / 10 for row in doubtful.tolist())
