@@ -92,11 +92,12 @@ class Ledger:
     def can_exceed(self, form: Forms, limit: float) -> bool:
         """Whether a form of factors alone can pass `limit`, in its sets or in a tail that the simulation keeps."""
         highest = float(form.over(np.array([0]))[0, 0])
+        used = set(form.columns.tolist())
         for factor in self.factors:
-            direction = form.over(factor.variables).T
-            if direction.any():
+            if not used.isdisjoint(factor.variables.tolist()):
                 if factor.region.keeps_tails:
                     return True
+                direction = form.over(factor.variables).T
                 highest += float(np.sum(direction * factor.region.support(direction)))
         return highest > limit
 

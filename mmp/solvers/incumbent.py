@@ -7,6 +7,7 @@ import numpy as np
 from mmp.base.arrays import Array
 from mmp.model.compiled import Model
 from mmp.model.criteria import Criterion
+from mmp.model.forms import ZERO
 from mmp.model.workshop import Workshop
 from mmp.solvers.results import WorstCase
 

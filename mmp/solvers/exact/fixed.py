@@ -27,6 +27,9 @@ LOOSE = 4e-3
 _FIRST_SECTORS = 8
 _NARROWEST = 1e-4
 
+# What has been spent on a claim: no solver, the linear relaxation, the whole program, and all that can be.
+_QUICK, _RELAXED, _SOLVED, _FINAL = range(4)
+
 
 def goal(gap: float, width: float) -> float:
     """The bound that closes a bracket to `width`, and also settles the sign."""
@@ -36,7 +39,7 @@ def goal(gap: float, width: float) -> float:
 @dataclass(order=True, frozen=True)
 class _Claim:
     bound: float
-    effort: int  # 0: no solver yet, 1: the linear program, 2: final
+    effort: int
     row: int
     angle: float = field(default=0.0)
     half_width: float = field(default=0.0)
@@ -105,14 +108,14 @@ class FixedProof:
         bounds = self._oracle.enclosure.lowest(forms)
         self._try_extremes(forms, bounds, 64)
         entries = zip(bounds.tolist(), rows.tolist(), angles.tolist(), half_widths.tolist(), strict=True)
-        claims = sorted(_Claim(bound, 0, row, angle, half_width) for bound, row, angle, half_width in entries)
+        claims = sorted(_Claim(bound, _QUICK, row, angle, half_width) for bound, row, angle, half_width in entries)
         settled = math.inf
         while claims and not self._oracle.budget.spent:
             claim = claims[0]
             if claim.bound >= self._cutoff(TIGHT):
                 break
             heapq.heappop(claims)
-            if claim.effort == 2 or (claim.half_width and claim.bound >= self._cutoff(LOOSE)):
+            if claim.effort == _FINAL or (claim.half_width and claim.bound >= self._cutoff(LOOSE)):
                 settled = min(settled, claim.bound)
                 continue
             for better in self._improve(claim):
@@ -124,19 +127,16 @@ class FixedProof:
         form = self._forms(np.array([claim.row]), np.array([claim.angle]), np.array([claim.half_width]))
         program = oracle.program(self._margins.forms(claim.row) if claim.half_width else form)
         switches = program is not None and bool(program.region.binaries)
-        if claim.effort == 0:
-            bound = self._ask(form, program, relaxed=True)
-            return [replace(claim, bound=max(bound, claim.bound), effort=1 if switches or claim.half_width else 2)]
-        if not switches:
-            if claim.half_width < _NARROWEST:
-                return [replace(claim, effort=2)]
+        if claim.effort == _SOLVED:
             half = claim.half_width / 2
-            return [replace(claim, effort=0, angle=claim.angle + side * half, half_width=half) for side in (-1, 1)]
-        if claim.half_width:
-            form, program = self._with_direction(claim, form)
-        return [replace(claim, bound=max(claim.bound, self._ask(form, program, relaxed=False)), effort=2)]
+            return [replace(claim, effort=_QUICK, angle=claim.angle + side * half, half_width=half) for side in (-1, 1)]
+        relaxed = claim.effort == _QUICK and switches
+        effort = _RELAXED if relaxed else _SOLVED if claim.half_width > _NARROWEST else _FINAL
+        if effort == _SOLVED and program is not None and program.region.has_rims:
+            (form, program), effort = self._with_direction(claim), _FINAL
+        return [replace(claim, bound=max(claim.bound, self._ask(form, program, relaxed, claim.half_width > 0)), effort=effort)]
 
-    def _with_direction(self, claim: _Claim, form: Forms) -> tuple[Forms, Program]:
+    def _with_direction(self, claim: _Claim) -> tuple[Forms, Program]:
         """A round row's sector as one program, whose binaries choose the direction along with the contact modes."""
         oracle, terms = self._oracle, self._margins.forms(claim.row)
         region = oracle.region(terms, with_factors=True)
@@ -145,8 +145,8 @@ class FixedProof:
         region.equate_length(length, terms[1:], most, (claim.angle, claim.half_width))
         return terms[0] - length, Program(region, min(CONE_ERROR, oracle.rim_error), oracle.budget)
 
-    def _ask(self, form: Forms, program: Program | None, relaxed: bool) -> float:
-        width = LOOSE if program is not None and program.region.has_rims else TIGHT
+    def _ask(self, form: Forms, program: Program | None, relaxed: bool, is_round: bool) -> float:
+        width = LOOSE if is_round or (program is not None and program.region.has_rims) else TIGHT
         bound, part = self._oracle.lowest(
             form, relaxed=relaxed, cutoff=self._cutoff(width), gap=self._gap(width), program=program
         )
