@@ -94,7 +94,9 @@ class Model:
 
     def blank(self, count: int) -> Array:
         """A batch of parts, (size, count), with every factor at the middle of its set."""
-        parts = np.zeros((self.size, count))
+        block = np.zeros(self.size * count + 8)
+        start = -block.ctypes.data % 64 // 8  # on a cache line, which the kernels read faster
+        parts = block[start : start + self.size * count].reshape(self.size, count)
         parts[0] = 1
         return parts
 

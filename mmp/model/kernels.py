@@ -1,4 +1,4 @@
-"""Compiled loops over batches of parts: linear forms, margins, and the play of floating links.
+"""Compiled loops over batches of parts: linear forms, the lowest of margins, and the gauge's best place.
 
 A batch has one row for each variable and one column for each part, so the inner loops run along a row and use
 vector instructions. Offsets are unsigned, which spares them the test for negative indices.
@@ -8,14 +8,17 @@ import math
 
 import numpy as np
 from numpy import uint64
-from numpy.random import Generator
 from numpy.typing import NDArray
 
-from mmp.base.arrays import Array, Indices, Mask
+from mmp.base.arrays import Array, Indices
 from mmp.base.jit import inlined, kernel
 
 # Parts that go through all the rows together, while they are in the fastest cache.
-TILE = 256
+TILE = 128
+# Parts whose gauges are placed in step, and the steps after which one is given up.
+LANES = 64
+MOST_STEPS = 400
+_TAG = 2**15 - 1
 
 # (starts, columns, weights) of a sparse matrix whose rows are padded to a multiple of four entries.
 Sparse = tuple[NDArray[np.uint64], NDArray[np.uint64], Array]
@@ -49,6 +52,26 @@ def _row(matrix: Sparse, row: int, source: Array, stride: int, start: int, count
                 target[out + j] += wa * source[a + j] + wb * source[b + j] + wc * source[c + j] + wd * source[d + j]
 
 
+@inlined
+def _aligned(count: int) -> Array:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    block = np.zeros(count + 8)
+    start = (64 - np.int64(block.ctypes.data) % 64) % 64 // 8
+    return block[start : start + count]
+
+
+@inlined
+def _lower(first: float, second: float) -> float:
+    """Without the care for NaN that keeps `min` from becoming one vector instruction."""
+    return first if first < second else second
+
+
+@inlined
+def _tagged(value: float, row: int) -> float:
+    """`value` with `row` in its lowest bits, so that one maximum finds both. That changes it by 1e-11 at most."""
+    return np.int64((np.float64(value).view(np.int64) & ~_TAG) | row).view(np.float64)
+
+
 @kernel
 def multiply(matrix: Sparse, batch: Array, out: Array) -> None:
     """out = matrix @ batch."""
@@ -62,88 +85,176 @@ def multiply(matrix: Sparse, batch: Array, out: Array) -> None:
 def lowest(inputs: Sparse, rows: Sparse, flat: int, batch: Array, sign: float, out: Array) -> None:
     """out = sign × the lowest margin. `rows` mixes the `inputs`: first `flat` rows s, then triples (s, v₁, v₂)."""
     count, source = batch.shape[1], batch.reshape(-1)
-    signals = np.zeros(max(1, len(inputs[0]) - 1) * TILE)
-    terms, least = np.empty(3 * TILE), np.empty(TILE)
+    signals = _aligned(max(1, len(inputs[0]) - 1) * TILE)
+    terms, least = _aligned(3 * TILE), _aligned(TILE)
+    starts, columns, weights = rows
     for start in range(0, count, TILE):
         width = min(TILE, count - start)
         for row in range(len(inputs[0]) - 1):
             _row(inputs, row, source, count, start, width, signals, row * TILE)
         least[:] = np.inf
         for row in range(flat):
-            _row(rows, row, signals, TILE, 0, width, terms, 0)
-            for i in range(width):
-                least[i] = terms[i] if terms[i] < least[i] else least[i]
-        for row in range(flat, len(rows[0]) - 1, 3):
+            k = int(starts[row])
+            if int(starts[row + 1]) == k + 4:  # the usual case, in one pass
+                a, b = columns[k] * uint64(TILE), columns[k + 1] * uint64(TILE)
+                c, d = columns[k + 2] * uint64(TILE), columns[k + 3] * uint64(TILE)
+                wa, wb, wc, wd = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
+                for i in range(TILE):
+                    j = uint64(i)
+                    value = wa * signals[a + j] + wb * signals[b + j] + wc * signals[c + j] + wd * signals[d + j]
+                    least[i] = _lower(least[i], value)
+            else:
+                _row(rows, row, signals, TILE, 0, TILE, terms, 0)
+                for i in range(TILE):
+                    least[i] = _lower(least[i], terms[i])
+        for row in range(flat, len(starts) - 1, 3):
             for term in range(3):
-                _row(rows, row + term, signals, TILE, 0, width, terms, term * TILE)
-            for i in range(width):
-                value = terms[i] - math.sqrt(terms[TILE + i] ** 2 + terms[2 * TILE + i] ** 2)
-                least[i] = value if value < least[i] else least[i]
+                _row(rows, row + term, signals, TILE, 0, TILE, terms, term * TILE)
+            for i in range(TILE):
+                least[i] = _lower(least[i], terms[i] - math.sqrt(terms[TILE + i] ** 2 + terms[2 * TILE + i] ** 2))
         for i in range(width):
-            out[uint64(start + i)] = sign * least[i]
-
-
-@inlined
-def _allows(table: Array, moves: Array, part: int, place: Array, slack: float) -> bool:
-    """Whether every margin is above −slack. `table` is (3 × rows, parts): their terms with no play."""
-    allowed = True
-    for row in range(moves.shape[0]):
-        s, x, y = table[3 * row, part] + slack, table[3 * row + 1, part], table[3 * row + 2, part]
-        for k in range(moves.shape[2]):
-            s += moves[row, 0, k] * place[k]
-            x += moves[row, 1, k] * place[k]
-            y += moves[row, 2, k] * place[k]
-        allowed &= (s >= 0) & (x * x + y * y <= s * s)
-    return allowed
+            out[uint64(start) + uint64(i)] = sign * least[i]
 
 
 @kernel
-def draw_play(table: Array, moves: Array, radii: Array, loads: Mask, rng: Generator, out: Array, missed: Mask) -> None:
-    """Draw an allowed position uniformly by rejection. Parts with too little room for that are marked `missed`."""
-    place = np.empty(len(radii))
-    for part in range(table.shape[1]):
-        found = False
-        for _ in range(400 if loads[part] else 0):
-            for k in range(len(place)):
-                place[k] = (2 * rng.random() - 1) * radii[k, part]
-            found = _allows(table, moves, part, place, 1e-9)
-            if found:
-                break
-        missed[part] = loads[part] and not found
-        for k in range(len(place)):
-            out[k, part] = place[k] if found else 0.0
+def best_place(
+    shape: tuple[int, ...],
+    inputs: Sparse,
+    table: Sparse,
+    pairs: int,
+    gradients: Array,
+    inverse: Array,
+    batch: Array,
+    relief: Array,
+    tolerances: tuple[float, float, float],
+    values: Array,
+    places: Array,
+) -> None:
+    """For each part, maximise t over x = (t, u), with every row s − |v| ≥ t and every guard ≥ 0.
 
+    This is a dual simplex method. Each step takes the most violated row, replaces it by its tangent, and pivots
+    that into the basis. The start is dual feasible for any part, so t falls toward the answer from above. Each lane
+    holds one part, and takes the next when that is done. A part that does not converge gets NaN.
 
-@kernel
-def walk_play(table: Array, moves: Array, radii: Array, rng: Generator, places: Array) -> None:
-    """From allowed `places`, walk to nearly uniform ones: slice sampling along each coordinate in turn."""
-    for part in range(table.shape[1]):
-        place = places[:, part].copy()
-        for step in range(20 * len(place)):
-            k = step % len(place)
-            here, low, high = place[k], -radii[k, part], radii[k, part]
-            for _ in range(40):
-                place[k] = low + (high - low) * rng.random()
-                if _allows(table, moves, part, place, 1e-9):
-                    break
-                low, high = (place[k], high) if place[k] < here else (low, place[k])
-                place[k] = here
-        for k in range(len(place)):
-            places[k, part] = place[k]
+    `shape` has the length of x, which makes that a constant to the compiler. `table` mixes the `inputs` into the
+    first vertex x, then s of each flat row, in `pairs` with opposite motions, then (s, v₁, v₂) of each round row.
+    `gradients[row, term]` is a term's change with x, and `inverse` is that of the first basis. `relief` loosens
+    the guards, and NaN there skips the part. `tolerances` are the violation at which to stop, a finer one for
+    when the sign is in doubt, and the width of zero.
+    """
+    size, count, source = len(shape), batch.shape[1], batch.reshape(-1)
+    coarse, fine, zero = tolerances
+    # The rows of `state`, each LANES long.
+    x, basis = 0, size * LANES
+    cut = basis + size * size * LANES
+    worst = cut + size * LANES
+    along_x, along_y, ease = worst + LANES, worst + 2 * LANES, worst + 3 * LANES
+    steps, alpha = ease + LANES, ease + 2 * LANES
+    state = _aligned(alpha + size * LANES)
+    entries = len(table[0]) - 1
+    signals, waiting = _aligned(max(1, len(inputs[0]) - 1) * TILE), _aligned(entries * (TILE + 8))
+    terms, offsets = _aligned((entries - size) * LANES), _aligned(2 * len(gradients) * LANES)
+    held, idle, vacant = np.full(LANES, -1), np.arange(LANES + 1), LANES
+    slopes, weights = gradients.reshape(-1), np.empty(3 * size)
+    following = 0
+    while True:
+        while vacant and following < count:
+            part, following = following, following + 1
+            if part % TILE == 0:
+                for row in range(len(inputs[0]) - 1):
+                    _row(inputs, row, source, count, part, min(TILE, count - part), signals, row * TILE)
+                for row in range(entries):
+                    _row(table, row, signals, TILE, 0, TILE, waiting, row * (TILE + 8))
+            if not math.isnan(relief[part]):
+                vacant -= 1
+                lane, at = idle[vacant] & (LANES - 1), uint64(part % TILE)
+                held[lane], state[steps + lane], state[ease + lane] = part, 0.0, relief[part]
+                for k in range(size):
+                    state[x + k * LANES + lane] = waiting[uint64(k * (TILE + 8)) + at]
+                    for j in range(size):
+                        state[basis + (k * size + j) * LANES + lane] = inverse[k, j]
+                for k in range(entries - size):
+                    terms[uint64(k * LANES + lane)] = waiting[uint64((size + k) * (TILE + 8)) + at]
+        if vacant == LANES:
+            return
 
+        for lane in range(LANES):
+            state[worst + lane] = -np.inf
+            state[steps + lane] += 1
+        for row in range(0, 2 * pairs, 2):
+            for k in range(size):
+                weights[k] = slopes[uint64(3 * size * row + k)]
+            at, guard = uint64(row * LANES), 1.0 + weights[0]
+            for lane in range(LANES):
+                moved = 0.0
+                for k in range(1, size):
+                    moved += weights[k] * state[x + k * LANES + lane]
+                one, other = terms[at + uint64(lane)] + moved, terms[at + uint64(LANES + lane)] - moved
+                violation = -weights[0] * state[x + lane] - guard * state[ease + lane] - _lower(one, other)
+                state[worst + lane] = -_lower(-_tagged(violation, row + (other < one)), -state[worst + lane])
+        for row in range(2 * pairs, len(gradients)):
+            for k in range(3 * size):
+                weights[k] = slopes[uint64(3 * size * row + k)]
+            at, kept, guard = uint64((3 * row - 4 * pairs) * LANES), uint64(2 * row * LANES), 1.0 + weights[0]
+            for lane in range(LANES):
+                s = terms[at + uint64(lane)] + guard * state[ease + lane]
+                a, b = terms[at + uint64(LANES + lane)], terms[at + uint64(2 * LANES + lane)]
+                for k in range(size):
+                    s += weights[k] * state[x + k * LANES + lane]
+                for k in range(1, size):
+                    a += weights[size + k] * state[x + k * LANES + lane]
+                    b += weights[2 * size + k] * state[x + k * LANES + lane]
+                state[worst + lane] = -_lower(-_tagged(math.sqrt(a * a + b * b) - s, row), -state[worst + lane])
+                offsets[kept + uint64(lane)], offsets[kept + uint64(LANES + lane)] = a, b
 
-@kernel
-def pull_play(table: Array, moves: Array, centres: Array, places: Array) -> None:
-    """Move each of `places` toward its allowed centre until it is allowed too."""
-    place = np.empty(len(places))
-    for part in range(table.shape[1]):
-        inside, outside, trial = 0.0, 1.0, 1.0
-        for _ in range(50):
-            for k in range(len(place)):
-                place[k] = centres[k, part] + trial * (places[k, part] - centres[k, part])
-            inside, outside = (trial, outside) if _allows(table, moves, part, place, 1e-9) else (inside, trial)
-            trial = (inside + outside) / 2
-            if inside == 1:
-                break
-        for k in range(len(place)):
-            places[k, part] = centres[k, part] + inside * (places[k, part] - centres[k, part])
+        for lane in range(LANES):
+            at = uint64((np.float64(state[worst + lane]).view(np.int64) & _TAG) * 2 * LANES + lane)
+            state[along_x + lane], state[along_y + lane] = offsets[at], offsets[at + uint64(LANES)]
+        for lane in range(LANES):
+            scale = 1 / math.sqrt(state[along_x + lane] ** 2 + state[along_y + lane] ** 2 + 1e-300)
+            state[along_x + lane] *= scale
+            state[along_y + lane] *= scale
+        # Lanes that may be done are listed without a branch, since which those are cannot be predicted.
+        listed = vacant
+        for lane in range(LANES):
+            at = uint64((np.float64(state[worst + lane]).view(np.int64) & _TAG) * 3 * size)
+            a, b = state[along_x + lane], state[along_y + lane]
+            state[cut + lane] = -slopes[at]
+            for k in range(1, size):
+                tangent = a * slopes[at + uint64(size + k)] + b * slopes[at + uint64(2 * size + k)]
+                state[cut + k * LANES + lane] = tangent - slopes[at + uint64(k)]
+            idle[uint64(listed)] = lane
+            listed += (held[lane] >= 0) & ((state[worst + lane] <= coarse) | (state[steps + lane] > MOST_STEPS))
+        for lane in idle[vacant:listed]:
+            t, violation = state[x + lane], state[worst + lane]
+            settled = violation <= fine or (violation <= coarse and (t - violation > 0 or t < -zero))
+            if settled or state[steps + lane] > MOST_STEPS:
+                values[held[lane]] = t - max(violation, 0.0) if settled and math.isfinite(t - violation) else np.nan
+                for k in range(len(places)):
+                    places[k, held[lane]] = state[x + (k + 1) * LANES + lane]
+                held[lane], idle[vacant] = -1, lane
+                vacant += 1
+
+        for lane in range(LANES):
+            # The ratio test, on an objective that leans a little along u so that no two bases tie.
+            leaving, pivot, price = 0, 0.0, 1.0
+            for j in range(size):
+                change, dual = 0.0, state[basis + j * LANES + lane]
+                for k in range(size):
+                    change += state[cut + k * LANES + lane] * state[basis + (k * size + j) * LANES + lane]
+                for k in range(1, size):
+                    dual += 1e-9 / (k + 0.618) * state[basis + (k * size + j) * LANES + lane]
+                state[alpha + j * LANES + lane] = change
+                better = (change > 1e-11) & (dual * pivot < price * change)
+                leaving, pivot, price = (j, change, dual) if better else (leaving, pivot, price)
+            scale = 1 / pivot
+            for k in range(size):
+                entry = 0.0
+                for j in range(size):
+                    candidate = state[basis + (k * size + j) * LANES + lane]
+                    entry = candidate if j == leaving else entry
+                entry *= scale
+                state[x + k * LANES + lane] -= entry * state[worst + lane]
+                for j in range(size):
+                    updated = state[basis + (k * size + j) * LANES + lane] - entry * state[alpha + j * LANES + lane]
+                    state[basis + (k * size + j) * LANES + lane] = entry if j == leaving else updated

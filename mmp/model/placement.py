@@ -7,7 +7,6 @@ from mmp.base.errors import SolverError
 from mmp.model import kernels
 from mmp.model.forms import ZERO
 from mmp.model.margins import Margins
-from mmp.model.simplex import best_place
 
 # How far, in micrometres, a placed gauge may be from its best: in a simulation, and for a single worst part.
 COARSE = 1e-3
@@ -32,32 +31,26 @@ class Mobile:
     """Margins with mobility."""
 
     def __init__(self, margins: Margins) -> None:
-        self.margins = margins
-        gradients = np.concatenate([np.zeros((len(margins), 3, 1)), margins.moves], axis=2)
-        gradients[~margins.guards, 0, 0] = -1
-        self._gradients = np.ascontiguousarray(gradients[np.argsort(margins.round, kind="stable")])
-        self._flat = int(np.sum(~margins.round))
-        cuts, limits = _first_basis(margins, gradients)
-        self._inverse = np.linalg.inv(cuts)
+        self.margins = margins = _paired(margins)
+        self._gradients = np.ascontiguousarray(np.concatenate([np.zeros((len(margins), 3, 1)), margins.moves], axis=2))
+        self._gradients[~margins.guards, 0, 0] = -1
+        self._pairs = int(np.sum(~margins.round)) // 2
+        cuts, limits = _first_basis(margins, self._gradients)
+        self._inverse = np.ascontiguousarray(np.linalg.inv(cuts))
         self._inputs = kernels.sparse(margins.inputs.coefficients, margins.inputs.columns)
         self._table = kernels.sparse(np.vstack([self._inverse @ limits, _terms(margins)]))
 
     def solve(
         self, parts: Array, out: Array, tolerance: float, fit: Array | None = None, places: Array | None = None
     ) -> None:
-        """Fill `out`, and `places` if given. Parts whose `fit` is negative are left as they are."""
-        count = parts.shape[1]
-        signals = np.zeros((max(1, len(self.margins.inputs)), count))
-        kernels.multiply(self._inputs, parts, signals[: len(self.margins.inputs)])
-        table = np.empty((len(self._table[0]) - 1, count))
-        kernels.multiply(self._table, signals, table)
-        relief = np.zeros(count) if fit is None else np.where(fit >= -ZERO, np.maximum(-fit, 0), np.nan)
+        """Fill `out`, and `places` if given. Parts whose `fit` is negative keep their values, which must be numbers."""
+        count, shape = parts.shape[1], (0,) * (self.margins.mobility + 1)
+        all_fit = fit is None or fit.min() >= 0
+        relief = np.zeros(count) if fit is None or all_fit else np.where(fit >= -ZERO, np.maximum(-fit, 0), np.nan)
         places = np.empty((0, count)) if places is None else places
-        shape = (0,) * (self.margins.mobility + 1)
-        best_place(
-            shape, table, self._flat, self._gradients, self._inverse, relief, (tolerance, FINE, ZERO), out, places
-        )
-        for part in np.flatnonzero(np.isnan(out) & ~np.isnan(relief)).tolist():
+        fixed = (shape, self._inputs, self._table, self._pairs, self._gradients, self._inverse)
+        kernels.best_place(*fixed, parts, relief, (tolerance, FINE, ZERO), out, places)
+        for part in np.flatnonzero(np.isnan(out)).tolist():
             out[part], place, _ = solve_one(self.margins, parts[:, part], float(relief[part]))
             places[:, part] = place[: len(places)]
 
@@ -81,6 +74,16 @@ def solve_one(margins: Margins, part: Array, relief: float = 0.0) -> tuple[float
     if "Solved" not in str(found.status):
         raise SolverError(f"the gauge could not be placed on a part ({found.status}).", "Check the plan's datums.")
     return float(found.x[0]), np.array(found.x[1:]), np.reshape(found.z, (-1, 3))
+
+
+def _paired(margins: Margins) -> Margins:
+    """Each flat row beside the one for the other side of its zone, then the round rows."""
+    left, order = np.flatnonzero(~margins.round).tolist(), []
+    while left:
+        row = left.pop(0)
+        mismatch = np.abs(margins.moves[left, 0] + margins.moves[row, 0]).sum(axis=1)
+        order += [row, left.pop(int(np.argmin(mismatch + (margins.guards[left] != margins.guards[row]))))]
+    return margins.select(np.array([*order, *np.flatnonzero(margins.round)], dtype=np.intp))
 
 
 def _terms(margins: Margins) -> Array:

@@ -6,14 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.random import Generator
 
-from mmp.base.arrays import Array, Indices
-from mmp.model import kernels
+from mmp.base.arrays import Array, Indices, Mask
+from mmp.model import kernels, play_kernels
 from mmp.model.compiled import Model
 from mmp.model.criteria import Criterion
 from mmp.model.forms import ZERO
 from mmp.model.margins import Margins, flat_rows
 from mmp.model.placement import COARSE, FINE, Fixed, Mobile
-from mmp.model.stages import CornerContact, Floating, Play, RimContact, Stage
+from mmp.model.stages import CornerContact, Factor, Floating, Play, RimContact, Stage
+from mmp.variation.sets import centred_uniform
 
 
 class Workshop:
@@ -30,13 +31,14 @@ class Workshop:
             loading = [play.variables for play in model.floating[: max(criterion.after for criterion in criteria)]]
             wanted = np.concatenate([*(criterion.reads for criterion in criteria), *loading])
             self.factors, self.stages = model.upstream(wanted)
+        self._drawn = _joined(self.factors)
         self._steps = [_step(stage) for stage in self.stages]
         fits = [criterion.fit for criterion in self.criteria if criterion.fit is not None]
         self._meters = {criterion: _Meter(criterion.pieces) for criterion in (*fits, *self.criteria)}
 
     def draw(self, rng: Generator, parts: Array) -> Indices:
         """Fill the batch with random parts. Returns how many floating setups each got through."""
-        for factor in self.factors:
+        for factor in self._drawn:
             factor.region.draw(rng, parts[factor.rows])
         return self._seat(parts, rng)
 
@@ -85,6 +87,18 @@ class Workshop:
         """
         self.pull_inside(parts)
         return np.nan_to_num(self.measure(parts, self.seat(parts))[0], nan=np.inf)
+
+
+def _joined(factors: Sequence[Factor]) -> list[Factor]:
+    """Neighbours that can be drawn together. Fewer, longer calls keep worker threads out of each other's way."""
+    groups = list(factors[:1])
+    for factor in factors[1:]:
+        both = groups[-1].region.joined(factor.region) if groups[-1].rows.stop == factor.rows.start else None
+        if both is None:
+            groups.append(factor)
+        else:
+            groups[-1] = Factor(both, np.concatenate([groups[-1].variables, factor.variables]))
+    return groups
 
 
 class _Meter:
@@ -158,22 +172,25 @@ class _Play(_Step):
         self._fit.read(parts, fit, FINE if rng is None else COARSE)
         if rng is None:
             places = parts[variables]
-            kernels.pull_play(table, self._moves, self._centres(parts), places)
+            play_kernels.pull_play(table, self._moves, self._centres(parts), places)
         else:
-            radii, places, missed = (
-                _product(self._radii, parts),
-                np.empty((len(variables), len(fit))),
-                np.empty(len(fit), bool),
-            )
-            kernels.draw_play(table, self._moves, radii, fit >= -ZERO, rng, places, missed)
-            if missed.any():
-                tight = self._centres(parts.compress(missed, axis=1))
-                kernels.walk_play(
-                    table.compress(missed, axis=1), self._moves, radii.compress(missed, axis=1), rng, tight
-                )
-                places[:, missed] = tight
+            places = self._draw(parts, table, fit >= -ZERO, rng)
         parts[variables] = places
         return fit
+
+    def _draw(self, parts: Array, table: Array, loads: Mask, rng: Generator) -> Array:
+        """Uniform among the allowed positions: by rejection, or where there is too little room for that, by a walk."""
+        radii, missed = _product(self._radii, parts), np.empty(len(loads), dtype=bool)
+        places = centred_uniform(rng, np.empty_like(radii))
+        play_kernels.try_play(table, self._moves, radii, places, missed)
+        play_kernels.redraw_play(table, self._moves, radii, loads, rng, places, missed)
+        if missed.any():
+            tight = self._centres(parts.compress(missed, axis=1))
+            play_kernels.walk_play(
+                table.compress(missed, axis=1), self._moves, radii.compress(missed, axis=1), rng, tight
+            )
+            places[:, missed] = tight
+        return places
 
     def _centres(self, parts: Array) -> Array:
         """The position with most clearance."""

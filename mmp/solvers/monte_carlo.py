@@ -23,10 +23,9 @@ from mmp.solvers.results import SimulatedPart, Simulation, Simulations, Yield
 from mmp.statistics.confidence import yield_limits
 from mmp.statistics.tally import Tally
 
-# Parts in one batch. It is no power of two, so that a batch's rows do not collide in the cache.
-_BATCH = 8200
-# Values in one batch, which bounds the memory of a large plan.
-_BATCH_VALUES = 4_000_000
+# Values in one batch: few enough for the cache, and enough that worker threads seldom need the interpreter.
+_BATCH_VALUES = 1_300_000
+_LEAST_BATCH = 4096
 
 
 @dataclass
@@ -56,7 +55,7 @@ def simulate(
     started = time.perf_counter()
     batch = _batch_size(model)
     # Enough jobs to share out, each long enough to be worth sending, and short enough to interrupt.
-    size = batch * max(2, min(samples // (32 * batch), 30_000_000 // (model.size * batch)))
+    size = batch * max(1, min(samples // (64 * batch), 40_000_000 // (model.size * batch)))
     jobs = ((seed, index, min(size, samples - start)) for index, start in enumerate(range(0, samples, size)))
     totals = _Totals.empty(workshop)
     for finished in pool.run(_run_job, workshop, jobs, stop):
@@ -81,7 +80,8 @@ def simulate(
 
 
 def _batch_size(model: Model) -> int:
-    return min(_BATCH, _BATCH_VALUES // model.size // 16 * 16 + 8)
+    """An odd number of cache lines, so that a batch's rows do not collide in the cache."""
+    return max(_LEAST_BATCH, _BATCH_VALUES // max(model.size, 20)) // 16 * 16 + 8
 
 
 def _run_job(workshop: Workshop, job: tuple[int, int, int]) -> _Totals:

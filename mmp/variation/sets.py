@@ -13,6 +13,7 @@ import numpy as np
 from numpy.random import Generator
 
 from mmp.base.arrays import Array, Mask
+from mmp.base.jit import kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,10 @@ class ConvexSet(ABC):
     @abstractmethod
     def constraints(self) -> Constraints: ...
 
+    def joined(self, other: "ConvexSet") -> "ConvexSet | None":
+        """A set that draws this one's coordinates and then the other's in one go, if there is one."""
+        return None
+
     def reach(self, points: Array) -> Array:
         """The factor by which the set must grow to hold each point: at most 1 inside."""
         return np.asarray(self.constraints().loads(points).max(axis=0))
@@ -73,8 +78,7 @@ class Box(ConvexSet):
 
     def draw(self, rng: Generator, out: Array) -> None:
         if not self.normal:
-            rng.random(out=out)
-            out -= 0.5
+            centred_uniform(rng, out)
             return
         values = rng.standard_normal(out=out).reshape(-1)
         outside = np.flatnonzero(_beyond_three(values) & (not self.keeps_tails))
@@ -82,6 +86,10 @@ class Box(ConvexSet):
             values[outside] = rng.standard_normal(len(outside))
             outside = outside[_beyond_three(values[outside])]
         out /= 6
+
+    def joined(self, other: ConvexSet) -> ConvexSet | None:
+        alike = isinstance(other, Box) and (other.normal, other.keeps_tails) == (self.normal, self.keeps_tails)
+        return Box(self.dimension + other.dimension, self.normal, self.keeps_tails) if alike else None
 
     def support(self, directions: Array) -> Array:
         return np.asarray(np.sign(directions) / 2)
@@ -109,7 +117,7 @@ class Ball(ConvexSet):
     def draw(self, rng: Generator, out: Array) -> None:
         sigma = self.sigma
         if sigma is None:
-            self.redraw(out, lambda count: rng.uniform(-1, 1, (self.dimension, count)))
+            self.redraw(out, lambda count: centred_uniform(rng, np.empty((self.dimension, count)), 2))
         else:
             self.redraw(out, lambda count: rng.normal(0, sigma, (self.dimension, count)))
 
@@ -126,3 +134,24 @@ class Ball(ConvexSet):
 def normalised(directions: Array) -> Array:
     """Columns scaled to length one. A zero column stays zero."""
     return np.asarray(directions / np.maximum(np.linalg.norm(directions, axis=0), 1e-300))
+
+
+def centred_uniform(rng: Generator, out: Array, width: float = 1.0) -> Array:
+    """Fill the contiguous `out` uniformly within ±width/2.
+
+    Each of the generator's 53-bit numbers gives two values of 26 bits, which is finer than any measurement.
+    """
+    values = out.reshape(-1)
+    drawn, rest = values[: (len(values) + 1) // 2], values[(len(values) + 1) // 2 :]
+    _split(rng.random(out=drawn), rest, width)
+    return out
+
+
+@kernel
+def _split(drawn: Array, rest: Array, width: float) -> None:
+    for index in range(len(rest)):
+        scaled = drawn[index] * 2.0**26
+        high = np.floor(scaled)
+        drawn[index], rest[index] = ((high + 0.5) / 2.0**26 - 0.5) * width, (scaled - high + 2.0**-28 - 0.5) * width
+    for index in range(len(rest), len(drawn)):
+        drawn[index] = (drawn[index] - 0.5) * width

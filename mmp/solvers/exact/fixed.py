@@ -134,7 +134,11 @@ class FixedProof:
         effort = _RELAXED if relaxed else _SOLVED if claim.half_width > _NARROWEST else _FINAL
         if effort == _SOLVED and program is not None and program.region.has_rims:
             (form, program), effort = self._with_direction(claim), _FINAL
-        return [replace(claim, bound=max(claim.bound, self._ask(form, program, relaxed, claim.half_width > 0)), effort=effort)]
+        return [
+            replace(
+                claim, bound=max(claim.bound, self._ask(form, program, relaxed, claim.half_width > 0)), effort=effort
+            )
+        ]
 
     def _with_direction(self, claim: _Claim) -> tuple[Forms, Program]:
         """A round row's sector as one program, whose binaries choose the direction along with the contact modes."""
