@@ -14,7 +14,7 @@ from mmp.solvers.region import Region
 
 _Status = highspy.HighsModelStatus
 
-# Heuristics and restarts cost more than they save on models this small. Gaps are in micrometres.
+# Heuristics, restarts and strong branching cost more than they save on models this small. Gaps are in micrometres.
 _OPTIONS: dict[str, bool | int | float | str] = {
     "output_flag": False,
     "threads": 1,
@@ -27,6 +27,8 @@ _OPTIONS: dict[str, bool | int | float | str] = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 0,
     "primal_feasibility_tolerance": 1e-8,
     "dual_feasibility_tolerance": 1e-9,
 }
