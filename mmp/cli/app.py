@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs when it runs, so that `mmp --help` is instant."""
 
+import gc
 import io
 import sys
 from typing import Annotated
@@ -148,4 +149,9 @@ def main() -> None:
     # A name that the console's code page lacks is spelt out, instead of ending the run.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    app(prog_name="mmp")
+    # Sweeping the libraries' objects, while they load and again at exit, would take a third of a short run.
+    gc.set_threshold(1_000_000)
+    try:
+        app(prog_name="mmp")
+    finally:
+        gc.freeze()

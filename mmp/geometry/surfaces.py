@@ -10,6 +10,7 @@ import numpy as np
 from mmp.base import inputs
 from mmp.base.errors import InputError, within
 from mmp.base.frozen import settle
+from mmp.geometry.fits import fit_limits
 from mmp.geometry.frame import Frame
 from mmp.geometry.outline import Axis, Disc, Outline, flatten
 
@@ -76,6 +77,7 @@ class Cylinder:
     end: Vector
     diameter: float
     limits: Sequence[float] | None = None
+    fit: str | None = None
     x_axis: Vector | None = None
     frame: Frame = field(init=False, repr=False, compare=False)
     extent: Axis = field(init=False, repr=False, compare=False)
@@ -92,7 +94,14 @@ class Cylinder:
             settle(self, start=start, end=end, diameter=inputs.positive(self.diameter, "diameter"))
             if self.x_axis is not None:
                 settle(self, x_axis=inputs.direction(self.x_axis, "x_axis"))
-            if self.limits is not None:
+            if self.fit is not None:
+                limits = fit_limits(self.fit, self.diameter, is_hole=self.material_sign < 0)
+                if self.limits is not None and inputs.interval(self.limits, "limits") != limits:
+                    raise InputError(
+                        f"limits differ from those of the fit {self.fit}, {list(limits)}.", "Give only one of the two."
+                    )
+                settle(self, limits=limits)
+            elif self.limits is not None:
                 low, high = inputs.interval(self.limits, "limits")
                 if low < self.diameter / 2 or high > self.diameter * 2:
                     raise InputError(
@@ -122,13 +131,19 @@ class Cylinder:
 
 
 class Hole(Cylinder):
-    """An internal cylinder from `start` to `end`. `limits` are the drawing's least and greatest diameter."""
+    """An internal cylinder from `start` to `end`.
+
+    `limits` are the drawing's least and greatest diameter, or `fit` is their ISO 286 class.
+    """
 
     material_sign = -1
 
 
 class Shaft(Cylinder):
-    """An external cylinder from `start` to `end`. `limits` are the drawing's least and greatest diameter."""
+    """An external cylinder from `start` to `end`.
+
+    `limits` are the drawing's least and greatest diameter, or `fit` is their ISO 286 class.
+    """
 
     material_sign = 1
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import sympy
 
 from mmp.base.frozen import FrozenMap
@@ -101,7 +102,7 @@ def _gap_labels(feature: Feature) -> list[str]:
 
 class _Writer:
     def __init__(self, model: Model) -> None:
-        self._micron = model.micron
+        self._micron, self._elements = model.micron, model.ledger.elements
         self.used: dict[str, Expression] = {}
         self._symbols = {
             column: (name, unit)
@@ -120,6 +121,14 @@ class _Writer:
             )
             for row in forms.coefficients.tolist()
         ]
+
+    def solved_for(self, link: SeatedLink) -> Forms:
+        """The link's closure, with each row scaled to give the link's leading parameter the coefficient 1."""
+        own = self._elements[link.name]
+        coefficients = link.closure.over(own.columns)
+        leading = np.abs(coefficients).argmax(axis=1)
+        scales = np.array(own.units)[leading] / self._micron / coefficients[np.arange(len(leading)), leading]
+        return Forms(link.closure.columns, scales[:, None] * link.closure.coefficients)
 
     def margins(self, margins: Margins) -> list[Expression]:
         terms = [self.rows(margins.forms(row)) for row in range(len(margins))]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from mmp.base import inputs
 from mmp.base.errors import InputError
 from mmp.base.frozen import settle
-from mmp.geometry.surfaces import Surface, checked_surface
+from mmp.geometry.surfaces import Cylinder, Surface, checked_surface
 from mmp.geometry.units import MILLIMETRES_PER_UNIT
 from mmp.process.setup import Setup
 from mmp.process.tolerance import Tolerance
@@ -52,6 +52,11 @@ class Plan:
         settle(self, setups=setups, tolerances=tolerances)
         settle(self, surfaces=self._all_surfaces())
         self._check_order()
+        for surface in self.surfaces:
+            if isinstance(surface, Cylinder) and surface.fit is not None and self.units != "mm":
+                raise InputError(
+                    f'surface "{surface.name}" has an ISO fit, and the plan is in inches.', "Give its limits instead."
+                )
 
     def _all_surfaces(self) -> tuple[Surface, ...]:
         found = [
