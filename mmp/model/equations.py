@@ -87,7 +87,8 @@ def write_equations(model: Model, gauge: Gauge) -> Equations:
         for link in links
     }
     closure = {
-        link.name: tuple(sympy.Eq(row, 0, evaluate=False) for row in writer.rows(link.closure)) for link in links
+        link.name: tuple(sympy.Eq(row, 0, evaluate=False) for row in writer.rows(writer.solved_for(link)))
+        for link in links
     }
     parts = (dis_gp, gap_gp, non_penetration, closure, writer.used)
     return Equations(gauge.tolerance.name, *map(FrozenMap, parts))

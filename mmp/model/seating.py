@@ -145,7 +145,10 @@ class Seating:
         if locator.clearance is not None:
             # Scaled so that |play| is the root mean square of the two ends' offsets, and so within the clearance.
             variables = self._ledger.new_variables(driven.shape[1])
-            offset += (np.sqrt(2) * driven @ np.linalg.inv(np.linalg.qr(ends @ driven)[1])) @ Forms.identity(variables)
+            # Along the link's own axes, so that a seed draws the same parts whatever basis the factorisation chose.
+            axes = _independent_rows(driven @ driven.T, driven.shape[1]).T
+            root = np.linalg.cholesky((ends @ axes).T @ ends @ axes / 2)
+            offset += (axes @ np.linalg.inv(root.T)) @ Forms.identity(variables)
             clearance = self._ledger.resolve(locator.clearance)
             self.floats.append(Float(locator.place, variables, clearance, offset, shape(clearance, ends @ offset)))
         symbols = self._ledger.declare(locator.name, "link", self._setup, names, offset)
@@ -189,7 +192,7 @@ class Seating:
 def _independent_rows(matrix: Array, rank: int) -> Array:
     chosen, rest = [], matrix
     for _ in range(rank):
-        chosen.append(int(np.argmax(np.linalg.norm(rest, axis=1))))
+        chosen.append(int(np.argmax(np.round(np.linalg.norm(rest, axis=1), 5))))
         row = rest[chosen[-1]]
         rest = rest - np.outer(rest @ row, row) / (row @ row)
     return matrix[sorted(chosen)]

@@ -25,6 +25,11 @@ from mmp.solvers.results import Term, WorstCase
 # A circle is taken as a polygon of this many sides, which is 5e-6 of its radius too safe.
 SECTORS = 1024
 
+# Taken off the bound, in micrometres: where a solver found the links' intervals, and where none was needed.
+# Both exceed the exact method's bracket in that case, so this bound stays below that one.
+_OPTIMISED = 0.01
+_CLOSED_FORM = 3e-5
+
 
 def interval(model: Model, criterion: Criterion, budget: Budget) -> WorstCase:
     started = time.perf_counter()
@@ -105,9 +110,8 @@ class Jacobian:
         # Outward rounding: more than the error of every sum here, and than the coefficients dropped as noise.
         magnitude = np.abs(linked).sum(axis=1) + np.abs(surfaces.coefficients).sum(axis=1)
         rounding = (len(loose) + len(surfaces.columns) + 8) * (4 * np.finfo(float).eps * magnitude + NOISE)
-        return float(
-            (linked.sum(axis=1) + self._enclosure.lowest(surfaces) - rounding - ZERO / 10 * bool(len(loose))).min()
-        )
+        allowance = _OPTIMISED if ends.any() else _CLOSED_FORM
+        return float((linked.sum(axis=1) + self._enclosure.lowest(surfaces) - rounding).min()) - allowance
 
     def _interval(self, column: int, finite: bool = False) -> tuple[float, float]:
         """The extremes of one parameter. One that moves with a setup's free motion has none, unless `finite`."""
@@ -121,4 +125,4 @@ class Jacobian:
 
     def _extreme(self, form: Forms) -> float:
         quick = float(self._enclosure.lowest(form)[0])
-        return quick if self._oracle.budget.spent else max(quick, self._oracle.lowest(form)[0])
+        return quick if self._oracle.budget.spent else max(quick, self._oracle.lowest(form, gap=1e-3)[0])

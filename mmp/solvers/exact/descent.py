@@ -15,8 +15,11 @@ from mmp.model.placement import solve_one
 from mmp.solvers.enclosure import tangents
 from mmp.solvers.incumbent import Incumbent
 from mmp.solvers.oracle import Oracle
+from mmp.solvers.space import Space
 
 _TRIALS = 512
+# Trials that are walked down in a batch first, times the square of their variables.
+_SCOUTING = 400_000
 
 
 class Descent:
@@ -32,10 +35,15 @@ class Descent:
         np.put_along_axis(mixes, picks, rng.random(picks.shape) ** 2, axis=1)
         mixes[::2] -= mixes[::2] @ moves @ np.linalg.pinv(moves)  # half of them blind to the gauge's motions
         parts = self._oracle.enclosure.extreme_parts(mixes @ rows, self._oracle.base)
-        self.from_parts(parts, starts)
+        space, before = Space(self._incumbent), self._incumbent.gap
+        if len(space):
+            scouts = np.argsort(self._incumbent.offer(parts), kind="stable")[: max(16, _SCOUTING // len(space) ** 2)]
+            parts = space.parts(space.walked_down(space.points(parts[:, scouts]), starts, self._oracle.budget))
+        self.from_parts(parts, starts, before)
 
-    def from_parts(self, parts: Array, count: int) -> None:
-        before = self._incumbent.gap
+    def from_parts(self, parts: Array, count: int, before: float | None = None) -> None:
+        """Descend a little from the `count` worst, and all the way if that beats the gap known `before`."""
+        before = self._incumbent.gap if before is None else before
         gaps = self._incumbent.offer(parts)
         _, distinct = np.unique(np.round(gaps, 3), return_index=True)
         starts = [parts[:, index] for index in distinct[:count] if math.isfinite(gaps[index])] or [self._oracle.base]

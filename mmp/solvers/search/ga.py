@@ -9,7 +9,7 @@ from pymoo.core.problem import Problem
 
 from mmp.base.arrays import Array
 from mmp.solvers.budget import Budget
-from mmp.solvers.search.space import Space
+from mmp.solvers.space import Space
 
 Config.warnings["not_compiled"] = False  # it would be printed into a JSON result
 

@@ -12,13 +12,11 @@ from mmp.solvers.budget import Budget
 from mmp.solvers.incumbent import Incumbent
 from mmp.solvers.results import WorstCase
 from mmp.solvers.search.ga import evolve
-from mmp.solvers.search.space import Space
+from mmp.solvers.space import Space
 from mmp.solvers.search.sqp import polish
 
 _SIMULATED = 2000
 _SCOUTS = 2000
-# Parts in one batch of finite differences, which bounds the memory of a large plan.
-_BATCH = 20_000
 
 
 @dataclass(frozen=True)
@@ -50,22 +48,8 @@ def _best_of_each_basin(space: Space, lineage: list[Array], count: int, budget: 
     """The GA's best, and its best from other basins.
 
     A population settles on one contact mode early. So its first generations, and its last, are each walked down
-    their own gradient, and the lowest of those that end at different gaps are kept.
+    their own gradient.
     """
-    points = np.hstack([lineage[-1], *lineage[:-1]])[:, :_SCOUTS]
-    gaps = space.gaps(points)
-    chunk = max(1, _BATCH // len(space))
-    moving = np.flatnonzero(np.isfinite(gaps))
-    for _ in range(12):
-        if budget.spent or not len(moving):
-            break
-        corners = np.hstack(
-            [space.downhill_corners(points[:, moving[i : i + chunk]]) for i in range(0, len(moving), chunk)]
-        )
-        reached = space.gaps(corners)
-        better = reached < gaps[moving] - 1e-4
-        moving = moving[better]
-        points[:, moving], gaps[moving] = corners[:, better], reached[better]
+    scouted = space.walked_down(np.hstack([lineage[-1], *lineage[:-1]])[:, :_SCOUTS], count - 1, budget)
     space.incumbent.note_progress()
-    _, distinct = np.unique(np.round(gaps, 2), return_index=True)
-    return np.hstack([lineage[-1][:, :1], points[:, distinct[: count - 1]]])
+    return np.hstack([lineage[-1][:, :1], scouted])

@@ -5,7 +5,7 @@ from scipy.optimize import minimize
 
 from mmp.base.arrays import Array
 from mmp.solvers.budget import Budget
-from mmp.solvers.search.space import Space
+from mmp.solvers.space import Space
 from mmp.variation.sets import normalised
 
 

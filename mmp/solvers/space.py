@@ -5,10 +5,13 @@ import numpy as np
 from mmp.base.arrays import Array
 from mmp.model.forms import union
 from mmp.model.stages import Play
+from mmp.solvers.budget import Budget
 from mmp.solvers.enclosure import Enclosure
 from mmp.solvers.incumbent import Incumbent
 
 _STEP = 1e-6
+# Values in one batch of finite differences, which bounds the memory of a large plan.
+_BATCH_VALUES = 2_000_000
 
 
 class Space:
@@ -53,7 +56,23 @@ class Space:
         order = np.argsort(gaps, kind="stable")
         return self.points(parts)[:, order], gaps[order]
 
-    def downhill_corners(self, points: Array) -> Array:
+    def walked_down(self, points: Array, count: int, budget: Budget) -> Array:
+        """Move each point from corner to corner while its gap falls. Returns the `count` lowest that differ in gap."""
+        points, gaps = points.copy(), self.gaps(points)
+        chunk = max(1, _BATCH_VALUES // ((len(self) + 1) * self.incumbent.model.size))
+        moving = np.flatnonzero(np.isfinite(gaps))
+        for _ in range(12):
+            if budget.spent or not len(moving):
+                break
+            groups = np.split(moving, range(chunk, len(moving), chunk))
+            corners = np.hstack([self._downhill_corners(points[:, group]) for group in groups])
+            reached = self.gaps(corners)
+            better = reached < gaps[moving] - 1e-3
+            moving = moving[better]
+            points[:, moving], gaps[moving] = corners[:, better], reached[better]
+        return points[:, np.unique(np.round(gaps, 2), return_index=True)[1][:count]]
+
+    def _downhill_corners(self, points: Array) -> Array:
         """For each point, the point of the sets that its gradient says is worst."""
         parts = self.parts(points)
         downhill = np.zeros_like(parts)
