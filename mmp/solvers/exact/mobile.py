@@ -34,9 +34,10 @@ class MobileProof:
 
     def bound(self, known: float) -> float:
         task = self._task
+        # Tried even if the bracket is closed, since it also points to worse parts.
+        known = max(known, self._by_vertices(0.8, _FEW_BASES)) if not task.oracle.budget.spent else known
         boxes = BoxProof(self._margins, self._unplayed, task)
         attempts: tuple[Callable[[], float], ...] = (
-            lambda: self._by_vertices(0.8, _FEW_BASES),
             lambda: min(self._by_simple_rules(piece) for piece in self._unplayed or [self._margins]),
             self._look_harder,
             lambda: boxes.bound(known, 1),

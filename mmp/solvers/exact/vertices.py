@@ -13,6 +13,7 @@ from mmp.model.balance import balanced_mixes
 from mmp.model.forms import ZERO, Forms
 from mmp.model.margins import Margins
 from mmp.solvers.enclosure import tangents
+from mmp.solvers.exact.descent import Descent
 from mmp.solvers.exact.fixed import TIGHT, FixedProof
 from mmp.solvers.incumbent import Incumbent
 from mmp.solvers.oracle import Oracle
@@ -21,6 +22,9 @@ MOST_BASES = 4_000_000
 _CHUNK = 10_000
 # Forms that the quick bound leaves open go to the solver this many at a time.
 _GROUP = 500
+# Of the forms that may hold a worse part, how many are tried, and how many such parts are enough.
+_THREATS = 100
+_STARTS = 24
 
 
 def bases_needed(margins: Margins, sectors: int | Indices = 1) -> int:
@@ -41,6 +45,9 @@ def bound_by_vertices(
     chunks = (slice(start, start + _CHUNK) for start in range(0, len(bases), _CHUNK))
     quick = np.concatenate([oracle.enclosure.lowest(_mixed(rows, bases[chunk], shares[chunk])) for chunk in chunks])
     order, bound = np.argsort(quick, kind="stable"), math.inf
+    if (margins.round | margins.guards).any():
+        threats = order[quick[order] < incumbent.gap - 1e-3]
+        _pursue(_mixed(rows, bases[threats[:_THREATS]], shares[threats[:_THREATS]]), margins, oracle, incumbent)
     for start in range(0, len(order), _GROUP):
         group = order[start : start + _GROUP]
         if quick[group[0]] >= min(bound, enough(TIGHT)) or (start and oracle.budget.spent):
@@ -49,6 +56,21 @@ def bound_by_vertices(
         np.put_along_axis(weights[:, 0], bases[group], shares[group], axis=1)
         bound = min(bound, FixedProof(Margins.of(rows, weights), oracle, incumbent, enough).bound())
     return bound
+
+
+def _pursue(forms: Forms, margins: Margins, oracle: Oracle, incumbent: Incumbent) -> None:
+    """Any part worse than the incumbent is low on one of these forms, so their lowest parts are the best starts."""
+    program, parts = oracle.program(margins.inputs), []
+    for row in range(len(forms)):
+        if len(parts) >= _STARTS or oracle.budget.spent:
+            break
+        bound, part = oracle.lowest(forms[row], relaxed=True, program=program)
+        if bound < incumbent.gap and program is not None and program.region.binaries:
+            bound, part = oracle.lowest(forms[row], cutoff=incumbent.gap, gap=1e-3, program=program)
+        if bound < incumbent.gap - 1e-3:
+            parts.append(part)
+    if parts:
+        Descent(margins, oracle, incumbent).from_parts(np.column_stack(parts), 6)
 
 
 def _mixed(rows: Forms, bases: Indices, shares: Array) -> Forms:
