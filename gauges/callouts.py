@@ -9,7 +9,7 @@ from typing import TypedDict, Unpack
 
 from mmp import Datum, InputError, Plane, Tolerance
 from mmp.geometry.surfaces import Surface
-from mmp.geometry.units import ANGLE_TOLERANCE
+from mmp.geometry.units import noise_level
 
 Datums = Sequence[Surface | Datum]
 
@@ -63,7 +63,8 @@ def _orientation(
 def _at_angle(tolerance: Tolerance, degrees: float, word: str) -> Tolerance:
     for surface in tolerance.of:
         angles = [_angle(surface, datum.surface) for datum in tolerance.datum_features]
-        if min(abs(angle - degrees) for angle in angles) > math.degrees(ANGLE_TOLERANCE):
+        noise = noise_level(surface.slant, max(datum.surface.slant for datum in tolerance.datum_features))
+        if min(abs(angle - degrees) for angle in angles) > math.degrees(noise):
             raise InputError(
                 f'"{surface.name}" is drawn at {angles[0]:.4g}° to "{tolerance.datum_features[0].surface.name}", '
                 f"and is {word} to no datum.",

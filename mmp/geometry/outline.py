@@ -58,16 +58,19 @@ Outline = Polygon | Disc
 Extent = Polygon | Disc | Axis
 
 
-def flatten(points: Array, plane: Frame, key: str) -> tuple[Array, Polygon]:
-    """The area centroid of `points` (n, 3), and their outline about it in the x and y of `plane`."""
+def flatten(points: Array, plane: Frame, key: str, reach: float = 0.0) -> tuple[Array, Polygon]:
+    """The area centroid of `points` (n, 3), and their outline about it in the x and y of `plane`.
+
+    The farther the points and the `reach` of their surface, the more they may miss a plane with a rounded normal.
+    """
     local = plane.to_local(points)
     worst = int(np.argmax(np.abs(local[:, 2])))
-    if abs(local[worst, 2]) > typing_slack(float(np.linalg.norm(local, axis=1).max())):
+    if abs(local[worst, 2]) > typing_slack(reach + float(np.linalg.norm(local, axis=1).max())):
         raise InputError(
             f"point {worst + 1} of {key} lies {abs(local[worst, 2]):.4g} off the plane.",
             "Correct the point, or the plane's normal.",
         )
-    flat = local[:, :2]
+    flat, plane = local[:, :2], plane.at(plane.origin + plane.z * local[:, 2].mean())
     if len(flat) == 2 and np.linalg.norm(flat[1] - flat[0]) < 1e-6:
         raise InputError(f"the two points of {key} are the same.", "Give two different points, or use a point link.")
     if len(flat) <= 2:

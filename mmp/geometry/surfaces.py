@@ -13,6 +13,7 @@ from mmp.base.frozen import settle
 from mmp.geometry.fits import fit_limits
 from mmp.geometry.frame import Frame
 from mmp.geometry.outline import Axis, Disc, Outline, flatten
+from mmp.geometry.units import ROUNDING, axis_slant
 
 Vector = Sequence[float]
 
@@ -33,6 +34,9 @@ class Plane:
     x_axis: Vector | None = None
     frame: Frame = field(init=False, repr=False, compare=False)
     extent: Outline = field(init=False, repr=False, compare=False)
+
+    # How far the direction may be off through rounding, in radians.
+    slant: ClassVar[float] = ROUNDING
 
     def __post_init__(self) -> None:
         with within(f'surface "{inputs.text(self.name, "name")}"'):
@@ -81,6 +85,7 @@ class Cylinder:
     x_axis: Vector | None = None
     frame: Frame = field(init=False, repr=False, compare=False)
     extent: Axis = field(init=False, repr=False, compare=False)
+    slant: float = field(init=False, repr=False, compare=False)
 
     # +1 if a larger diameter means more material.
     material_sign: ClassVar[int]
@@ -110,7 +115,7 @@ class Cylinder:
                     )
                 settle(self, limits=(low, high))
             frame = Frame.along(np.add(start, end) / 2, np.subtract(end, start), self.x_axis)
-            settle(self, frame=frame, extent=Axis(length))
+            settle(self, frame=frame, extent=Axis(length), slant=axis_slant(np.array(start), np.array(end)))
 
     @property
     def reach(self) -> float:

@@ -5,7 +5,7 @@ import numpy as np
 
 from mmp.base import inputs
 from mmp.base.errors import InputError
-from mmp.geometry.frame import Frame
+from mmp.geometry.frame import Frame, unit
 from mmp.geometry.outline import Extent
 from mmp.geometry.surfaces import Cylinder
 from mmp.geometry.torsor import TorsorSpace
@@ -15,7 +15,7 @@ from mmp.model.compiled import Model
 from mmp.model.criteria import Criterion, fit_check, floating_stage, size_check
 from mmp.model.forms import Forms, union
 from mmp.model.gauge import Gauge
-from mmp.model.ledger import Ledger
+from mmp.model.ledger import FreeMotion, Ledger
 from mmp.model.seating import Deviation, Locator, Seating
 from mmp.model.stages import Stage
 from mmp.model.touching import Rules
@@ -105,7 +105,12 @@ class _Compiler:
         locators = [self._locator(setup, rank, link) for rank, link in enumerate(setup.links, 1)]
         seating = self.seatings[setup.name] = Seating(ledger, setup.name, setup.name, locators, Rules())
         for variable, motion in zip(seating.free.tolist(), seating.free_motions.T, strict=True):
-            ledger.free[variable] = (setup.name, ledger.space.describe(motion))
+            axis = unit(motion[:3]) if np.linalg.norm(motion[:3]) > ANGLE_TOLERANCE else None
+            located = tuple(link.on for link in setup.links)
+            ledger.free[variable] = FreeMotion(
+                setup.name, ledger.space.describe(motion), located, located[0].slant, axis
+            )
+            ledger.noise = max(ledger.noise, seating.noise)
         if seating.floats:
             self._float(setup, seating, first_stage)
         return seating.pose
@@ -122,7 +127,7 @@ class _Compiler:
             moved = union([moved, stage.variables]) if follows else moved
         following = union(stage.variables for stage in behind)
         for link in seating.floats:
-            if np.any(np.abs(link.offset.over(following)) > ANGLE_TOLERANCE):
+            if np.any(np.abs(link.offset.over(following)) > seating.noise):
                 raise InputError(
                     f"{link.place} floats in a direction that a flat locator sets while the part tilts on an earlier "
                     "floating link. mmp cannot bound that.",

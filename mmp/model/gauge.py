@@ -7,13 +7,13 @@ import numpy as np
 
 from mmp.base.arrays import Array, Indices
 from mmp.geometry.surfaces import Cylinder, Surface
-from mmp.geometry.units import ANGLE_TOLERANCE
 from mmp.model.assembly import Assembly, departure
 from mmp.model.criteria import Criterion
 from mmp.model.features import Feature, verification_points, visible_components
 from mmp.model.forms import Forms, union
 from mmp.model.ledger import Ledger
 from mmp.model.margins import Margins
+from mmp.model.mobility import felt_mobility
 from mmp.model.reduction import reduce
 from mmp.model.seating import Deviation
 from mmp.process.tolerance import Tolerance
@@ -41,7 +41,7 @@ class Gauge:
         for surface in tolerance.of:
             torsor = assembly.seating.pose + state[surface.name].torsor + shared
             components = ledger.space.to_local(surface.frame)[visible_components(surface)] @ torsor
-            seen.append(components[:2] if apart else components)
+            seen.append(ledger.resolve(components[:2] if apart else components))
             if apart:
                 names = ("tx", "ty") if isinstance(surface, Cylinder) else ("tz",)
                 components += np.eye(len(components))[:, 2:] @ self._slides(f"{surface.name}.zone", names)
@@ -51,7 +51,7 @@ class Gauge:
         self.own_symbols = sorted(symbol for surface in tolerance.of for symbol in state[surface.name].own)
         slides = union(self._slid)
         shifting = union([assembly.seating.free, slides]) if together else assembly.seating.free
-        basis, unabsorbed = self._felt_mobility(ledger.resolve(Forms.stack(seen)), shifting)
+        basis, unabsorbed = felt_mobility(ledger, tolerance, seen, shifting)
         self.variables, self.mobility = _combined(
             [(shifting, basis), *([(slides, np.eye(len(slides)))] if apart else [])]
         )
@@ -78,17 +78,6 @@ class Gauge:
         if ledger.can_exceed(excess, 1e-6):
             bonus -= (excess + ledger.absolute(excess)) * 0.5
         return half + ledger.declare(f"{self._name}.{surface.name}", "bonus", None, ("bonus",), bonus) * 0.5
-
-    def _felt_mobility(self, seen: Forms, variables: Indices) -> tuple[Array, Forms]:
-        """The motions that change the surfaces `seen`, and what those motions cannot take up."""
-        effects, strengths, mix = np.linalg.svd(seen.over(variables), full_matrices=False)
-        felt = strengths > ANGLE_TOLERANCE
-        observer = f'tolerance "{self.tolerance.name}"'
-        rest = (np.eye(len(seen)) - effects[:, felt] @ effects[:, felt].T) @ seen
-        self._ledger.refuse_free_motion(rest, observer)
-        if felt.sum() == len(seen):
-            self._ledger.warnings.append(f"{observer} limits nothing: its zone can follow any error. Add a datum.")
-        return mix[felt].T / strengths[felt], rest
 
     def _criterion(self, rows: Margins, free: tuple[Indices, Array], unabsorbed: Forms, after: int) -> Criterion:
         tolerance, assembly = self.tolerance, self.assembly

@@ -229,6 +229,9 @@ def best_place(
             t, violation = state[x + lane], state[worst + lane]
             settled = violation <= fine or (violation <= coarse and (t - violation > 0 or t < -zero))
             if settled or state[steps + lane] > MOST_STEPS:
+                # Guards that leave no room can drive the basis singular, which shows in its multipliers.
+                for j in range(size):
+                    settled &= -1e-5 < state[basis + j * LANES + lane] < 1e5
                 values[held[lane]] = t - max(violation, 0.0) if settled and math.isfinite(t - violation) else np.nan
                 for k in range(len(places)):
                     places[k, held[lane]] = state[x + (k + 1) * LANES + lane]

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmp.base.arrays import Indices
+from mmp.base.arrays import Array, Indices
 from mmp.base.errors import InputError
 from mmp.geometry.outline import Extent
+from mmp.geometry.surfaces import Surface
 from mmp.geometry.torsor import TorsorSpace
 from mmp.geometry.units import ANGLE_TOLERANCE
 from mmp.model.forms import Forms
@@ -40,6 +41,17 @@ class Element:
         return tuple(f"{self.name}.{parameter}" for parameter in self.parameters)
 
 
+@dataclass(frozen=True, eq=False)
+class FreeMotion:
+    """A motion that no link of `setup` drives. A turn has an `axis`, whose direction is good to `slant`."""
+
+    setup: str
+    words: str
+    surfaces: tuple[Surface, ...]
+    slant: float
+    axis: Array | None
+
+
 class Ledger:
     """Lengths are in micrometres, of which `micron` is one in the plan's units. Rotations are scaled by `space`."""
 
@@ -52,8 +64,9 @@ class Ledger:
         self.factors: list[Factor] = []
         self.stages: list[Stage] = []
         self.warnings: list[str] = []
-        # For each motion that a setup leaves free: its variable, and the setup and the motion in words.
-        self.free: dict[int, tuple[str, str]] = {}
+        self.free: dict[int, FreeMotion] = {}
+        # The effect of such a motion that the rounding of the located surfaces explains.
+        self.noise = ANGLE_TOLERANCE
         # Stage variables that change with such a motion, and which one.
         self._swayed: dict[int, int] = {}
 
@@ -115,21 +128,25 @@ class Ledger:
             self._swayed.update(dict.fromkeys(stage.variables.tolist(), motion))
         return Forms.identity(stage.variables)
 
-    def free_motion_in(self, forms: Forms) -> int | None:
-        """The variable of a free motion that changes `forms`, if there is one."""
-        for column in forms.columns[np.linalg.norm(forms.coefficients, axis=0) > ANGLE_TOLERANCE].tolist():
+    def free_motion_in(self, forms: Forms, noise: Array | None = None) -> int | None:
+        """The variable of a free motion that changes some row of `forms` by more than its `noise`, if there is one."""
+        changes = np.abs(forms.coefficients) > np.reshape(self.noise if noise is None else noise, (-1, 1))
+        for column in forms.columns[changes.any(axis=0)].tolist():
             if column in self.free or column in self._swayed:
                 return int(self._swayed.get(column, column))
         return None
 
-    def refuse_free_motion(self, forms: Forms, observer: str) -> None:
-        motion = self.free_motion_in(forms)
+    def refuse_free_motion(self, forms: Forms, observer: str, noise: Array | None = None) -> None:
+        motion = self.free_motion_in(forms, noise)
         if motion is not None:
-            setup, words = self.free[motion]
-            raise InputError(
-                f'setup "{setup}" leaves the part free to {words}, and {observer} can see that motion.',
-                "Add a link to that setup which stops it.",
-            )
+            raise self.seen_motion(motion, observer)
+
+    def seen_motion(self, variable: int, observer: str) -> InputError:
+        free = self.free[variable]
+        return InputError(
+            f'setup "{free.setup}" leaves the part free to {free.words}, and {observer} can see that motion.',
+            "Add a link to that setup which stops it.",
+        )
 
     def _units(self, parameters: Sequence[str]) -> tuple[float, ...]:
         return tuple(self.micron / self.space.size if name.startswith("r") else self.micron for name in parameters)

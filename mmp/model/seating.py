@@ -16,7 +16,7 @@ from mmp.geometry.frame import Frame
 from mmp.geometry.outline import Polygon
 from mmp.geometry.surfaces import Cylinder
 from mmp.geometry.torsor import COMPONENTS, simplest_basis
-from mmp.geometry.units import ANGLE_TOLERANCE
+from mmp.geometry.units import ANGLE_TOLERANCE, noise_level
 from mmp.model.features import end_offsets
 from mmp.model.forms import Forms
 from mmp.model.ledger import Ledger
@@ -95,7 +95,10 @@ class Seating:
         self.pose = Forms.zero(6)
         self.links: list[SeatedLink] = []
         self.floats: list[Float] = []
-        for locator in locators:
+        # What rounding explains of a motion's effect on the current link, and in the end on any of them.
+        self.noise = ANGLE_TOLERANCE
+        for count, locator in enumerate(locators, 1):
+            self.noise = noise_level(*sorted(earlier.link.on.slant for earlier in locators[:count])[-2:])
             if isinstance(locator.link, CylinderLink):
                 self._centre(locator, locator.link)
             else:
@@ -121,7 +124,7 @@ class Seating:
         if isinstance(link.on, Cylinder):
             loose -= (lift * link.on.material_sign / 2) @ locator.part.size
         motions, driven = self._drive(locator, local)
-        translates = np.linalg.norm(lift - driven @ (driven.T @ lift)) < ANGLE_TOLERANCE
+        translates = np.linalg.norm(lift - driven @ (driven.T @ lift)) < self.noise
         effect = driven
         if not (translates if self._rules.gauge else patch.opens(driven)):
             effect = np.hstack([driven, lift])  # the locator advances until it touches, and only orients
@@ -162,7 +165,7 @@ class Seating:
     def _drive(self, locator: Locator, local: Array) -> tuple[Array, Array]:
         """Take the freedoms that change this contact. Returns them, and their orthonormal effects on the link."""
         effects, strengths, mix = np.linalg.svd(local @ self._remaining)
-        rank = int(np.sum(strengths > ANGLE_TOLERANCE))
+        rank = int(np.sum(strengths > self.noise))
         if not rank:
             left = "; ".join(self._ledger.space.describe(motion) for motion in simplest_basis(self._remaining).T)
             raise InputError(

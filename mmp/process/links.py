@@ -130,7 +130,7 @@ def _settle_patch(link: PlaneLink | PointLink, points: Array, key: str) -> None:
     plane = (
         Frame.along(on.frame.origin, -on.frame.z, on.frame.x) if isinstance(on, Plane) else _tangent(on, points, key)
     )
-    centroid, outline = flatten(points, plane, key)
+    centroid, outline = flatten(points, plane, key, 2 * on.reach if isinstance(on, Plane) else 0)
     settle(link, frame=plane.at(centroid), extent=outline)
 
 
