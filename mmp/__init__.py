@@ -37,8 +37,9 @@ _HOMES = {
 
 __all__ = [
     "Analysis", "Correlated", "CylinderLink", "Datum", "Ellipse", "Hole", "Independent", "InputError", "MmpError",
-    "Plan", "PlanWarning", "Plane", "PlaneLink", "PointLink", "Setup", "Shaft", "Simulation", "SolverError", "Tolerance",
-    "WorstCase", "Zone", "analyze", "analyze_many", "check", "equations", "load", "monte_carlo", "show", "worst_case",
+    "Plan", "PlanWarning", "Plane", "PlaneLink", "PointLink", "Setup", "Shaft", "Simulation", "SolverError",
+    "Tolerance", "WorstCase", "Zone", "analyze", "analyze_many", "check", "equations", "load", "monte_carlo", "show",
+    "worst_case",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

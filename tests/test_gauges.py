@@ -132,7 +132,7 @@ def test_a_floating_datum_lets_the_gauge_shift(kind, modifier, shift):
 
 
 def test_a_part_that_its_datum_does_not_fit_has_minus_the_interference():
-    """The ends of the datum are off by up to 5 × 1e-3, and the clearance is up to 0.01, so a quarter of the parts jam."""
+    """The datum's ends are off by up to 0.005 and its clearance is up to 0.01, so a quarter of the parts jam."""
     analysis = mmp.analyze(shifted((0.0, 0.02), tilt=1e-3))
     results, (fit,) = analysis.tolerances["t"].results, (c for c in analysis.checks.values() if c.type == "datum fit")
     assert results["exact"].gap == fit.results["exact"].gap == pytest.approx(-0.005)
@@ -203,3 +203,45 @@ def test_angularity_of_a_slope():
     slope = mmp.Plane("slope", normal=(0, 1, 1), boundary=[(0, 40, 30), (100, 40, 30), (100, 60, 10), (0, 60, 10)])
     plan = gauged({slope: mmp.Independent(rx=1e-3, tz=1)}, gauges.angularity("t", [slope], 0.1, [BASE, SIDE]))
     assert worst(plan).gap == pytest.approx(0.05 - 10 * math.sqrt(2) * 1e-3)
+
+
+def inclined(degrees):
+    """Rounds a point, turned about x, to three decimals."""
+    c, s = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+    return lambda x, y, z: (round(x, 3), round(c * y - s * z, 3), round(s * y + c * z, 3))
+
+
+@pytest.mark.parametrize("degrees", range(5, 45, 3))
+def test_rounding_that_many_holes_share_is_no_mobility(degrees):
+    at = inclined(degrees)
+    face = mmp.Plane("face", normal=at(0, 0, -1), boundary=[at(0, 0, 0), at(130, 0, 0), at(130, 40, 0), at(0, 40, 0)])
+    holes = [mmp.Hole(f"h{k}", start=at(5 * k + 5, 20, 0), end=at(5 * k + 5, 20, 10), diameter=2) for k in range(24)]
+    made = {face: mmp.Independent(ry=0.004), **dict.fromkeys(holes, PERFECT)}
+    assert worst(plan_of(made, (), None, gauges.perpendicularity("t", holes, 0.02, [face]))).gap == pytest.approx(
+        0.01 - 5 * 0.004, abs=1e-5
+    )
+
+
+@pytest.mark.parametrize("degrees", range(5, 90, 10))
+def test_the_rounding_of_a_short_axis_in_inches_is_no_mobility(degrees):
+    at = inclined(degrees)
+    bore = mmp.Hole("bore", start=at(0, 1, 1), end=at(0, 1, 1.25), diameter=0.5)
+    flat = mmp.Plane("flat", normal=at(0, 1, 0), boundary=[at(-1, 2, 1), at(1, 2, 1), at(1, 2, 1.25), at(-1, 2, 1.25)])
+    setups = [mmp.Setup("mill", makes={bore: PERFECT, flat: mmp.Independent(tz=0.01)})]
+    plan = mmp.Plan("p", setups=setups, tolerances=[gauges.position("t", [flat], 0.004, [bore])], units="in")
+    assert worst(plan).gap == pytest.approx(0.002 - 0.01, abs=1e-5)
+
+
+def test_a_slight_draft_that_lets_the_gauge_slide_gets_a_warning():
+    draft = mmp.Plane("draft", normal=(-0.01, 0, 1), boundary=[(0, 0, 30), (100, 0, 31), (100, 60, 31), (0, 60, 30)])
+    assert "times as far" in mmp.check(gauged({draft: mmp.Zone(1)}, gauges.position("t", [draft], 0.1, [BASE])))[0]
+
+
+def test_a_floating_primary_datum_before_a_plane_never_fails_a_part():
+    """The gauge does not tilt on the shaft, so its gap is only a lower estimate."""
+    shaft = hole("shaft", 50, limits=LIMITS, kind=mmp.Shaft)
+    made = {shaft: mmp.Independent(size=(0, 0.05)), BASE: mmp.Zone(0.02), TOP: mmp.Independent(tz=0.2)}
+    analysis = mmp.analyze(plan_of(made, (), None, gauges.position("t", [TOP], 0.1, [gauges.Datum(shaft, "M"), BASE])))
+    assert analysis.tolerances["t"].results["exact"].gap < 0
+    assert analysis.tolerances["t"].verdict == "undecided"
+    assert "may understate" in analysis.warnings[0]

@@ -217,3 +217,24 @@ def test_four_one_one():
     links = fixtures_lib.four_one_one(shaft, BASE, SIDE, stop=(10, 30, 0), point=(50, 0, 5), diameter=10.004)
     plan = plan_of({**BLOCK, shaft: PERFECT}, links, {TOP: PERFECT}, gauges.position("t", [TOP], 0.1, [BASE]))
     assert worst(plan).gap == pytest.approx(0.05 - 0.004 / 10 * math.hypot(90, 30), abs=1e-6)
+
+
+def test_a_small_eccentric_on_a_long_shaft_needs_clocking():
+    main = mmp.Shaft("main", start=(0, 0, 0), end=(0, 0, 900), diameter=40)
+    journal = mmp.Shaft("journal", start=(0.5, 0, 900), end=(0.5, 0, 1000), diameter=30)
+    flat = mmp.Plane("flat", normal=(1, 0, 0), boundary=[(18, -8, 10), (18, 8, 10), (18, 8, 60), (18, -8, 60)])
+    made = {main: PERFECT, flat: PERFECT}
+    plan = plan_of(
+        made, [mmp.CylinderLink(main)], {journal: PERFECT}, gauges.position("t", [journal], 0.05, [main, flat])
+    )
+    with pytest.raises(mmp.InputError, match="free to turn"):
+        mmp.check(plan)
+
+
+@pytest.mark.parametrize("degrees", range(10, 90, 10))
+def test_a_button_typed_to_three_decimals_lies_on_its_inclined_face(degrees):
+    c, s = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+    *corners, middle = np.round([(x, c * y, s * y) for x, y in [(0, 0), (100, 0), (100, 60), (0, 60), (50, 30)]], 3)
+    face = mmp.Plane("face", normal=np.round((0, -s, c), 3), boundary=corners)
+    assert mmp.PointLink(face, middle).frame.origin == pytest.approx(middle)
+    assert mmp.PlaneLink(face).frame.origin == pytest.approx(middle, abs=2e-3)

@@ -50,10 +50,10 @@ class Equations:
     def latex(self, digits: int = 4) -> str:
         """An `align*` environment, which needs amsmath."""
         names = {symbol: _latex_name(name) for name, symbol in self.symbols.items()}
-        lines = [
-            rf"\text{{{_escaped(label)}}} &{'=' if is_value else ':'} {sympy.latex(_rounded(e, digits), symbol_names=names)}"
-            for label, is_value, e in self._lines()
-        ]
+        lines = []
+        for label, is_value, expression in self._lines():
+            printed = sympy.latex(_rounded(expression, digits), symbol_names=names)
+            lines.append(rf"\text{{{_escaped(label)}}} &{'=' if is_value else ':'} {printed}")
         return "\\begin{align*}\n" + " \\\\\n".join(lines) + "\n\\end{align*}"
 
     def __str__(self) -> str:
@@ -68,7 +68,8 @@ class Equations:
 
 def write_equations(model: Model, gauge: Gauge) -> Equations:
     writer = _Writer(model)
-    dis_gp, gap_gp = {}, {}
+    dis_gp: dict[str, Expression] = {}
+    gap_gp: dict[str, Expression] = {}
     for feature in gauge.features:
         name = feature.surface.name
         dis_gp.update(

@@ -74,8 +74,11 @@ class Forms:
     def __mul__(self, factor: float) -> Forms:
         return Forms.of(self.columns, self.coefficients * factor)
 
-    def __rmatmul__(self, matrix: Array) -> Forms:
+    def mixed(self, matrix: Array) -> Forms:
+        """`matrix @ self`."""
         return Forms.of(self.columns, np.atleast_2d(matrix) @ self.coefficients)
+
+    __rmatmul__ = mixed
 
     def over(self, columns: Indices) -> Array:
         """The coefficients of the ascending `columns`, with zeros for those that are not used."""

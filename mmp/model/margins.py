@@ -119,4 +119,4 @@ class Margins:
 
 def flat_rows(sides: Array) -> Array:
     """From the s of flat rows (rows, n) to their terms (rows, 3, n)."""
-    return sides[:, None, :] * np.array([1.0, 0, 0])[:, None]
+    return np.asarray(sides[:, None, :] * np.array([1.0, 0, 0])[:, None])

@@ -44,7 +44,7 @@ def felt_mobility(
     if strengths.min(initial=1) < WEAK_LEVERAGE:
         ledger.warnings.append(
             f"{observer} takes up errors by moving its gauge {1 / strengths.min():.0f} times as far, because its "
-            "surfaces are almost, but not quite, parallel to a motion that the datums leave free. Check their directions."
+            "surfaces are not quite parallel to a motion that the datums leave free. Check their directions."
         )
     return basis, rest
 

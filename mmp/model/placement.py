@@ -69,8 +69,8 @@ def solve_one(margins: Margins, part: Array, relief: float = 0.0) -> tuple[float
     settings.verbose = False
     cones = [clarabel.SecondOrderConeT(3)] * len(margins)
     no_square, objective = csc_matrix((size, size)), -np.eye(size)[0]
-    matrix = csc_matrix(matrix.reshape(-1, size))
-    found = clarabel.DefaultSolver(no_square, objective, matrix, terms.ravel(), cones, settings).solve()
+    rows = csc_matrix(matrix.reshape(-1, size))
+    found = clarabel.DefaultSolver(no_square, objective, rows, terms.ravel(), cones, settings).solve()
     if "Solved" not in str(found.status):
         raise SolverError(f"the gauge could not be placed on a part ({found.status}).", "Check the plan's datums.")
     return float(found.x[0]), np.array(found.x[1:]), np.reshape(found.z, (-1, 3))

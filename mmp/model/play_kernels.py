@@ -40,7 +40,7 @@ def try_play(table: Array, moves: Array, radii: Array, places: Array, missed: Ma
 
 
 @inlined
-def _allows(table: Array, moves: Array, part: int, place: Array) -> bool:
+def _allows(table: Array, moves: Array, part: int | np.intp, place: Array) -> bool:
     """Whether every margin is zero or more."""
     allowed = True
     for row in range(moves.shape[0]):

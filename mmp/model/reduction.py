@@ -28,7 +28,7 @@ def reduce(margins: Margins) -> tuple[Margins, ...]:
 def _groups(margins: Margins) -> list[Mask]:
     """The sets of rows that no motion connects with each other."""
     groups: list[Mask] = []
-    for rows in margins.moves.any(axis=1).T:
+    for rows in np.asarray(margins.moves.any(axis=1)).T:
         touching = [group for group in groups if np.any(group & rows)]
         groups = [group for group in groups if not np.any(group & rows)]
         if rows.any():

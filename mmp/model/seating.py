@@ -131,7 +131,8 @@ class Seating:
         spanned = np.linalg.qr(effect)[0]
         seated = patch.seated_gap(self._ledger.resolve(loose), spanned, self._rules, locator.place)
         gap = self._ledger.declare(locator.name, "link", self._setup, names, seated)
-        self._move(locator, motions, effect, np.linalg.pinv(effect), gap - loose, patch.non_penetration(gap))
+        inverse = np.asarray(np.linalg.pinv(effect), dtype=np.float64)
+        self._move(locator, motions, effect, inverse, gap - loose, patch.non_penetration(gap))
 
     def _centre(self, locator: Locator, link: CylinderLink) -> None:
         ends = end_offsets(link.extent.length / self._ledger.space.size)

@@ -68,7 +68,7 @@ class Patch:
         return bool(min(up, -down) > ANGLE_TOLERANCE * max(up, -down))
 
     def seated_gap(self, loose: Forms, driven: Array, rules: Rules, place: str) -> Forms:
-        """The gap once the motions `driven` have seated the part, given the gap `loose` before. Both are of variables."""
+        """The gap once the motions `driven` have seated the part, from the gap `loose` before, in variables."""
         across = _complement(driven)
         misfit = across.T @ loose
         if not len(misfit.columns):
@@ -94,7 +94,7 @@ class Patch:
         return gap
 
     def _on_a_corner(self, misfit: Forms, across: Array) -> Forms:
-        """Two numbers of misfit: the one driven motion closes the gap until a vertex, or a point of the rim, touches."""
+        """Two numbers of misfit: the one driven motion closes the gap until a vertex or the rim touches."""
         from_lift = np.linalg.inv(np.vstack([across.T, [0, 0, 1]]))
         variables, known = self.ledger.new_variables(1), misfit.without(self.ledger.free)
         if isinstance(self.outline, Disc):
@@ -102,7 +102,7 @@ class Patch:
             lift = self.ledger.add_stage(RimContact(variables, rim[:, :2] @ known, rim[:, 2]), misfit)
         else:
             lift = self.ledger.add_stage(CornerContact(variables, known, self._rays(minimax=False) @ across), misfit)
-        return from_lift @ Forms.stack([misfit, lift])
+        return Forms.stack([misfit, lift]).mixed(from_lift)
 
     def _rays(self, minimax: bool) -> Array:
         """Gaps that touch along an edge, scaled so that what the seating minimises is 1."""

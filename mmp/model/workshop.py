@@ -20,7 +20,8 @@ from mmp.variation.sets import centred_uniform
 class Workshop:
     """Makes parts through the stages that `criteria` depend on, and measures them.
 
-    By default it makes and measures everything, and with no criteria it only makes. A batch is a contiguous array (model.size, count).
+    By default it makes and measures everything, and with no criteria it only makes.
+    A batch is a contiguous array (model.size, count).
     """
 
     def __init__(self, model: Model, criteria: Sequence[Criterion] | None = None) -> None:
@@ -86,7 +87,7 @@ class Workshop:
         A part that does not load gets infinity.
         """
         self.pull_inside(parts)
-        return np.nan_to_num(self.measure(parts, self.seat(parts))[0], nan=np.inf)
+        return np.asarray(np.nan_to_num(self.measure(parts, self.seat(parts))[0], nan=np.inf))
 
 
 def _joined(factors: Sequence[Factor]) -> list[Factor]:

@@ -35,8 +35,9 @@ def advise(plan: Plan) -> Iterator[str]:
 
 def _variation(place: str, variation: Variation) -> Iterator[str]:
     for name, limits in variation.ranges.items():
-        if name.startswith("r") and max(map(abs, limits)) > LARGE_TILT:
-            yield f"{place}: {name} reaches {max(map(abs, limits)):g} rad, too much for a first-order model. Is it in degrees?"
+        tilt = max(map(abs, limits))
+        if name.startswith("r") and tilt > LARGE_TILT:
+            yield f"{place}: {name} reaches {tilt:g} rad, too much for a first-order model. Is it in degrees?"
 
 
 def _link(place: str, link: Link) -> Iterator[str]:

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 from mmp.base import inputs
 from mmp.base.errors import InputError, within
 from mmp.base.frozen import FrozenMap, settle
-from mmp.geometry.surfaces import Cylinder, Plane, Surface, checked_surface
+from mmp.geometry.surfaces import checked_surface
 from mmp.process.links import CylinderLink, Link, PlaneLink, PointLink
 from mmp.variation.factors import check_applies
 from mmp.variation.strategies import Variation, checked_variation
@@ -19,7 +20,7 @@ class Setup:
     name: str
     _: KW_ONLY
     links: Sequence[Link] = ()
-    makes: Mapping[Surface, Variation] | Mapping[Plane, Variation] | Mapping[Cylinder, Variation]
+    makes: Mapping[Any, Variation]  # by surface: a mapping's keys are invariant, so a narrower type would refuse most
 
     def __post_init__(self) -> None:
         with within(f'setup "{inputs.text(self.name, "name")}"'):

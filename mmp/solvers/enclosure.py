@@ -109,14 +109,13 @@ def _without_play(forms: Forms, play: Floating, spared: int | None) -> Forms:
     # A flat row has an opposite one, so twice the positive share has the same effect as both.
     shares[:, :, 0] = 2 * np.maximum(shares[:, :, 0], 0) + np.hypot(shares[:, :, 1], shares[:, :, 2])
     placed = margins.placed(Forms.identity(play.variables))
-    return forms - shares.reshape(len(forms), 3 * len(margins)) @ Forms(
-        placed.inputs.columns, placed.coefficients.reshape(3 * len(placed), -1)
-    )
+    terms = Forms(placed.inputs.columns, placed.coefficients.reshape(3 * len(placed), -1))
+    return forms - terms.mixed(shares.reshape(len(forms), len(terms)))
 
 
 def sector_directions(angles: Array, half_width: float | Array) -> Array:
     """Vectors p with |v| ≤ p·v for every v within `half_width` of `angles`."""
-    return np.column_stack([np.cos(angles), np.sin(angles)]) / np.cos(half_width).reshape(-1, 1)
+    return np.asarray(np.column_stack([np.cos(angles), np.sin(angles)]) / np.cos(half_width).reshape(-1, 1))
 
 
 def tangent_mixes(margins: Margins, sectors: int | Indices) -> tuple[Indices, Array]:

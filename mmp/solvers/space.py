@@ -20,7 +20,9 @@ class Space:
     def __init__(self, incumbent: Incumbent) -> None:
         self.incumbent, self.workshop = incumbent, incumbent.workshop
         self.plays = [stage for stage in self.workshop.stages if isinstance(stage, Play)]
-        self.variables = union(group.variables for group in (*self.workshop.factors, *self.plays))
+        self.variables = union(
+            [*(f.variables for f in self.workshop.factors), *(play.variables for play in self.plays)]
+        )
         enclosure = Enclosure(incumbent.model)
         limits = [max(1e-9, *np.abs(enclosure.limits(variable))) for variable in self.variables.tolist()]
         self.scale = np.array(limits).reshape(-1, 1)

@@ -25,7 +25,8 @@ def judge(
     gap, bound = min(gaps, default=None), max(bounds, default=None)
     if gap is not None and bound is not None and gap < bound - slack:
         raise SolverError(
-            f'the methods contradict each other on "{listed[0].name}": a part has the gap {gap:.7g}, below the bound {bound:.7g}.',
+            f'the methods contradict each other on "{listed[0].name}": '
+            f"a part has the gap {gap:.7g}, below the bound {bound:.7g}.",
             "Trust neither, and please report this plan.",
         )
     if min_yield is not None:

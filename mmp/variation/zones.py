@@ -25,7 +25,7 @@ class PlanarZone(ConvexSet):
     def __init__(self, points: Array, distribution: str, keeps_tails: bool) -> None:
         self.distribution = distribution
         self.keeps_tails = keeps_tails
-        self._fit = np.linalg.pinv(_heights(points))
+        self._fit = np.asarray(np.linalg.pinv(_heights(points)), dtype=np.float64)
 
     def draw(self, rng: Generator, out: Array) -> None:
         vertices = self._fit.shape[1]

@@ -46,7 +46,10 @@ class _Claim:
 
 
 class FixedProof:
-    """Proves the rows no lower than `enough(width)`, or finds their lowest to within `slack`. Parts found go to `incumbent`."""
+    """Proves the rows no lower than `enough(width)`, or finds their lowest to within `slack`.
+
+    The parts that it finds go to `incumbent`.
+    """
 
     def __init__(
         self,
@@ -61,8 +64,9 @@ class FixedProof:
         self._reached, self._slack = math.inf, slack
 
     def _cutoff(self, width: float) -> float:
-        """Under a rule for the gauge's place the rows can go lower than any real gap, and that value ends the work too."""
-        return min(self._enough(width), goal(self._reached, width) - self._slack)
+        """Under a rule for the gauge's place, the rows may go too low on some part. Then their lowest is the aim."""
+        enough = self._enough(width)
+        return enough if self._reached >= enough else goal(self._reached, width) - self._slack
 
     def bound(self) -> float:
         margins, oracle = self._margins, self._oracle
@@ -70,45 +74,39 @@ class FixedProof:
         rows = np.repeat(np.arange(len(margins)), counts)
         half_widths = np.where(margins.round[rows], np.pi / _FIRST_SECTORS, 0)
         angles = 2 * half_widths * (np.arange(len(rows)) % _FIRST_SECTORS)
-        staged = np.abs(margins.coefficients[:, :, oracle.staged[self._columns]]).max(axis=(1, 2), initial=0) > 0
-        coupled = (staged | bool(oracle.required))[rows]
-        bound = self._closed_form(rows[~coupled], angles[~coupled], half_widths[~coupled])
-        return min(bound, self._with_solver(rows[coupled], angles[coupled], half_widths[coupled]))
+        staged = margins.coefficients[:, :, oracle.staged[self._columns]]
+        coupled = np.asarray(staged.any(axis=(1, 2)) | bool(oracle.required))
+        settled, claims = math.inf, list[_Claim]()
+        while len(rows):
+            forms = self._forms(rows, angles, half_widths)
+            bounds = oracle.enclosure.lowest(forms)
+            self._try_extremes(forms, bounds)
+            cutoff = self._cutoff(TIGHT)
+            split = (bounds < cutoff) & (half_widths > _NARROWEST)
+            # Where the quick bound is not exact, splitting helps only if the sector's width is all that is missing.
+            doubt = split & coupled[rows]
+            split[doubt] = oracle.enclosure.lowest(self._forms(rows[doubt], angles[doubt], 0 * angles[doubt])) >= cutoff
+            left = ~split & coupled[rows] & (bounds < cutoff)
+            settled = min(settled, float(bounds[~split & ~left].min(initial=math.inf)))
+            entries = zip(*(values[left].tolist() for values in (bounds, rows, angles, half_widths)), strict=True)
+            claims += [_Claim(bound, _QUICK, *sector) for bound, *sector in entries]
+            angles = (angles[split, None] + half_widths[split, None] * np.array([-0.75, -0.25, 0.25, 0.75])).ravel()
+            rows, half_widths = np.repeat(rows[split], 4), np.repeat(half_widths[split] / 4, 4)
+        return min(settled, self._with_solver(sorted(claims)))
 
     def _forms(self, rows: Indices, angles: Array, half_widths: Array) -> Forms:
         mixes = np.column_stack([np.ones(len(rows)), -sector_directions(angles, half_widths)])
         return Forms.of(self._columns, np.einsum("ij,ijk->ik", mixes, self._margins.coefficients[rows]))
 
-    def _try_extremes(self, forms: Forms, bounds: Array, count: int) -> None:
-        parts = self._oracle.enclosure.extreme_parts(
-            forms[np.argsort(bounds, kind="stable")[:count]], self._oracle.base
-        )
+    def _try_extremes(self, forms: Forms, bounds: Array) -> None:
+        parts = self._oracle.enclosure.extreme_parts(forms[np.argsort(bounds, kind="stable")[:32]], self._oracle.base)
         if np.isfinite(gaps := self._incumbent.offer(parts)).any():
             self._note(parts[:, np.argmin(gaps)])
 
     def _note(self, part: Array) -> None:
         self._reached = min(self._reached, float(self._margins.values(part).min()))
 
-    def _closed_form(self, rows: Indices, angles: Array, half_widths: Array) -> float:
-        settled = math.inf
-        while len(rows):
-            forms = self._forms(rows, angles, half_widths)
-            bounds = self._oracle.enclosure.lowest(forms)
-            self._try_extremes(forms, bounds, 8)
-            split = (bounds < self._cutoff(TIGHT)) & (half_widths > _NARROWEST)
-            settled = min(settled, float(bounds[~split].min(initial=math.inf)))
-            angles = (angles[split, None] + half_widths[split, None] * np.array([-0.75, -0.25, 0.25, 0.75])).ravel()
-            rows, half_widths = np.repeat(rows[split], 4), np.repeat(half_widths[split] / 4, 4)
-        return settled
-
-    def _with_solver(self, rows: Indices, angles: Array, half_widths: Array) -> float:
-        if not len(rows):
-            return math.inf
-        forms = self._forms(rows, angles, half_widths)
-        bounds = self._oracle.enclosure.lowest(forms)
-        self._try_extremes(forms, bounds, 64)
-        entries = zip(bounds.tolist(), rows.tolist(), angles.tolist(), half_widths.tolist(), strict=True)
-        claims = sorted(_Claim(bound, _QUICK, row, angle, half_width) for bound, row, angle, half_width in entries)
+    def _with_solver(self, claims: list[_Claim]) -> float:
         settled = math.inf
         while claims and not self._oracle.budget.spent:
             claim = claims[0]

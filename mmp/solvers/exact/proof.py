@@ -37,7 +37,8 @@ def exact(model: Model, criterion: Criterion, base: Array, budget: Budget) -> Wo
     gap = proof.incumbent.gap
     if bound > gap + ZERO:
         raise SolverError(
-            f'the proof of "{criterion.name}" contradicts itself: a part is {(bound - gap) * model.micron:.3g} below its bound.',
+            f'the proof of "{criterion.name}" contradicts itself: '
+            f"a part is {(bound - gap) * model.micron:.3g} below its bound.",
             "Trust neither. Use the interval method for a safe bound, and please report this plan.",
         )
     closed = gap - bound <= proof.bracket

@@ -119,7 +119,7 @@ class RuleFinder:
         return np.vstack(rows), cones, spans
 
     def _certified(self, costs: Array, gains: Array, multipliers: Array, shape: Array, limits: Array) -> Array:
-        """Each row is its multipliers times the constraints, which is never negative, plus a rest bounded on the box."""
+        """Each row is a multiple of the constraints, which is never negative, plus a rest bounded on the box."""
         rest = costs - multipliers @ shape
         rest[:, : self._read] += self._moves @ gains
         return np.asarray(np.minimum(rest * limits[:, 0], rest * limits[:, 1]).sum(axis=1))

@@ -60,7 +60,7 @@ def bound_by_vertices(
 
 def _pursue(forms: Forms, margins: Margins, oracle: Oracle, incumbent: Incumbent) -> None:
     """Any part worse than the incumbent is low on one of these forms, so their lowest parts are the best starts."""
-    program, parts = oracle.program(margins.inputs), []
+    program, parts = oracle.program(margins.inputs), list[Array]()
     for row in range(len(forms)):
         if len(parts) >= _STARTS or oracle.budget.spent:
             break

@@ -29,7 +29,7 @@ def evolve(space: Space, population: int, generations: int, seed: int, budget: B
     """Returns each generation's points, the fittest first."""
     algorithm = GA(pop_size=population)
     algorithm.setup(_Gap(space), termination=("n_gen", generations), seed=seed)
-    lineage = []
+    lineage: list[Array] = []
     while algorithm.has_next() and not (lineage and budget.spent):
         algorithm.next()
         space.incumbent.note_progress()

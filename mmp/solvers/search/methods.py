@@ -12,8 +12,8 @@ from mmp.solvers.budget import Budget
 from mmp.solvers.incumbent import Incumbent
 from mmp.solvers.results import WorstCase
 from mmp.solvers.search.ga import evolve
-from mmp.solvers.space import Space
 from mmp.solvers.search.sqp import polish
+from mmp.solvers.space import Space
 
 _SIMULATED = 2000
 _SCOUTS = 2000

@@ -65,7 +65,7 @@ class _Room:
 
     def left(self, point: Array) -> Array:
         rounds = [side @ point + np.linalg.norm(vector @ point) for side, vector in self._cones]
-        return 1 - np.concatenate([self._facets @ point, rounds])
+        return np.asarray(1 - np.concatenate([self._facets @ point, rounds]))
 
     def slopes(self, point: Array) -> Array:
         return -np.vstack([self._facets, *(side + normalised(vector @ point) @ vector for side, vector in self._cones)])

@@ -1,0 +1,35 @@
+"""`python -m benchmarks [simulation] [proof] [searches]` prints Markdown tables, and fails if a target is missed."""
+
+import os
+import platform
+import sys
+import warnings
+
+import mmp
+from benchmarks import proof, searches, simulation
+
+SECTIONS = ("simulation", "proof", "searches")
+
+
+def main() -> int:
+    asked = sys.argv[1:] or SECTIONS
+    if not set(asked) <= set(SECTIONS):
+        sys.exit(f"Choose from: {', '.join(SECTIONS)}.")
+    warnings.simplefilter("ignore", mmp.PlanWarning)
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    missed = 0
+    for name, section in (("simulation", simulation), ("proof", proof)):
+        if name in asked:
+            print("\n| work | measured | baseline | result | target |\n" + "| --- " * 5 + "|")
+            for row in section.rows():
+                print(row, flush=True)
+                missed += row.met is False
+    if "searches" in asked:
+        print(f"\n{searches.HEADER}\n" + "| --- " * 6 + "|")
+        for line in searches.lines():
+            print(line, flush=True)
+    return int(missed > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

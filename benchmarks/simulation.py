@@ -1,0 +1,131 @@
+"""The simulation against the random numbers it needs, and against a solver call for each part."""
+
+import subprocess
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+import mmp
+from benchmarks.large_plan import large_plan
+from benchmarks.timing import Row, duration, side_by_side
+from mmp.model.compiler import compile_plan
+from mmp.model.placement import solve_one
+from mmp.model.workshop import Workshop
+from tests import plain
+from tests.parts import reference
+
+_BUFFER = 8192
+
+
+def _uniforms(parts: int, each: int) -> None:
+    rng, buffer = np.random.default_rng(0), np.empty((_BUFFER, each))
+    for _ in range(parts // _BUFFER):
+        rng.random(out=buffer)
+
+
+def _against_generator(name: str, parts: int, most: float) -> Row:
+    plan = reference(name)
+    model = compile_plan(plan)
+    each = sum(len(group.variables) for group in (*model.factors, *model.floating))
+    ours, base = side_by_side(lambda: mmp.monte_carlo(plan, samples=parts), lambda: _uniforms(parts, each))
+    measured, baseline = f"{duration(ours / parts)} a part", f"{each} uniforms, {duration(base / parts)}"
+    return Row(
+        f"simulate `{name}`",
+        measured,
+        baseline,
+        f"{ours / base:.2f} × its time",
+        f"at most {most} ×",
+        ours <= most * base,
+    )
+
+
+def _against_linprog() -> Row:
+    plan, parts, count = reference("double_inclined_plane"), 8_192_000, 100
+    part = mmp.monte_carlo(plan, samples=1)["corner"].worst_parts[0].part
+
+    def one_at_a_time() -> None:
+        for _ in range(count):
+            plain.gap(plan.tolerances[0], plain.manufacture(plan, part)[0])
+
+    ours, base = side_by_side(lambda: mmp.monte_carlo(plan, samples=parts), one_at_a_time, 3)
+    ours, base = ours / parts, base / count
+    baseline = f"`linprog` for each contact, {duration(base)}"
+    return Row("simulate `double_inclined_plane`", f"{duration(ours)} a part", baseline, f"{base / ours:,.0f} × faster")
+
+
+def _against_conic_solver() -> Row:
+    flange, parts = reference("flange"), 500_000
+    plan = replace(flange, tolerances=[flange.tolerances[1]])
+    model = compile_plan(plan)
+    batch = model.blank(1000)
+    Workshop(model).draw(np.random.default_rng(0), batch)
+    (piece,) = model.tolerances[0].pieces
+    ours, base = side_by_side(
+        lambda: mmp.monte_carlo(plan, samples=parts), lambda: [solve_one(piece, part) for part in batch.T], 3
+    )
+    ours, base = ours / parts, base / batch.shape[1]
+    baseline, result = f"Clarabel for each part, {duration(base)}", f"{base / ours:.0f} × faster"
+    return Row(
+        "simulate the flange's pattern at MMC",
+        f"{duration(ours)} a part",
+        baseline,
+        result,
+        "100 ×",
+        base >= 100 * ours,
+    )
+
+
+def _two_workers(name: str, parts: int) -> Row:
+    plan = reference(name)
+    two, one = side_by_side(
+        lambda: mmp.monte_carlo(plan, samples=parts, workers=2), lambda: mmp.monte_carlo(plan, samples=parts)
+    )
+    return Row(
+        f"`{name}` on two workers",
+        duration(two),
+        f"one worker, {duration(one)}",
+        f"{one / two:.2f} × faster",
+        "1.7 ×",
+        one >= 1.7 * two,
+    )
+
+
+def _memory() -> Row:
+    def peak(parts: int) -> float:
+        script = (
+            f"import mmp, resource, sys; mmp.monte_carlo(mmp.load('double_inclined_plane'), samples={parts})\n"
+            # Linux's getrusage would report the parent's peak, which a child inherits.
+            "linux = sys.platform == 'linux' and open('/proc/self/status').read().split('VmHWM:')[1].split()[0]\n"
+            "print(1024 * int(linux) or resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+        )
+        return int(subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout) / 1e6
+
+    small, large = peak(100_000), peak(100_000_000)
+    baseline, result = f"100,000 parts, {small:.0f} MB", f"{large / small:.2f} × its peak"
+    return Row("memory of 100 million parts", f"{large:.0f} MB", baseline, result, "under 300 MB", large < 300)
+
+
+def _growth() -> Row:
+    def per_part(setups: int) -> float:
+        plan = large_plan(setups)
+        return min(mmp.monte_carlo(plan, samples=100_000)["top 0"].seconds for _ in range(3)) / 100_000
+
+    small, large = per_part(5), per_part(20)
+    baseline, result = f"5 setups, {duration(small)}", f"{large / small:.1f} × for 4 × the plan"
+    return Row(
+        "simulate 20 setups", f"{duration(large)} a part", baseline, result, "linear, within 25 %", large <= 5 * small
+    )
+
+
+def rows() -> Iterator[Row]:
+    yield _against_generator("double_inclined_plane", 16_384_000, 2)
+    yield _against_linprog()
+    yield _against_generator("bolt", 4_096_000, 5)
+    yield _against_generator("double_inclined_plane_zones", 8_192_000, 5)
+    yield _against_conic_solver()
+    yield _two_workers("double_inclined_plane", 50_000_000)
+    yield _two_workers("bolt", 8_000_000)
+    yield _memory()
+    yield _growth()

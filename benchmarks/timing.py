@@ -1,0 +1,42 @@
+"""Timing a piece of work beside its baseline."""
+
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+Work = Callable[[], object]
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line of the report. `met` is None where a figure is only reported."""
+
+    work: str
+    measured: str
+    baseline: str
+    result: str
+    target: str = ""
+    met: bool | None = None
+
+    def __str__(self) -> str:
+        target = self.target + {True: ": met", False: ": MISSED", None: ""}[self.met]
+        return f"| {self.work} | {self.measured} | {self.baseline} | {self.result} | {target} |"
+
+
+def seconds(work: Work) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def side_by_side(work: Work, baseline: Work, rounds: int = 7) -> tuple[float, float]:
+    """The median times of the two, run in turns so that a busy moment slows both. A first run loads the kernels."""
+    work()
+    pairs = [(seconds(work), seconds(baseline)) for _ in range(rounds)]
+    return statistics.median(pair[0] for pair in pairs), statistics.median(pair[1] for pair in pairs)
+
+
+def duration(value: float) -> str:
+    unit, scale = next(((u, s) for u, s in (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6)) if value >= s), ("ns", 1e-9))
+    return f"{value / scale:.3g} {unit}"
