@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -92,6 +93,22 @@ def _two_workers(name: str, parts: int) -> Row:
     )
 
 
+def _two_generators() -> Row:
+    """What this machine gives two threads that share nothing."""
+
+    def both() -> None:
+        with ThreadPoolExecutor(2) as threads:
+            list(threads.map(_uniforms, [8_192_000] * 2, [21] * 2))
+
+    two, one = side_by_side(both, lambda: _uniforms(16_384_000, 21))
+    return Row(
+        "numpy's generator alone on two threads",
+        duration(two),
+        f"one thread, {duration(one)}",
+        f"{one / two:.2f} × faster",
+    )
+
+
 def _memory() -> Row:
     def peak(parts: int) -> float:
         script = (
@@ -127,5 +144,6 @@ def rows() -> Iterator[Row]:
     yield _against_conic_solver()
     yield _two_workers("double_inclined_plane", 50_000_000)
     yield _two_workers("bolt", 8_000_000)
+    yield _two_generators()
     yield _memory()
     yield _growth()

@@ -62,17 +62,19 @@ def test_the_yields_limits_are_those_of_clopper_and_pearson(total, share):
 
 @given(st.lists(st.lists(st.floats(-1e6, 1e6) | st.just(np.nan), min_size=1, max_size=30), min_size=1, max_size=5))
 def test_merged_tallies_equal_the_statistics_of_all_values(chunks):
-    total = Tally(0.0)
+    total = Tally(1, 0.0)
     for chunk in map(np.array, chunks):
-        tally = Tally(0.0)
-        tally.add(chunk, chunk[None])
+        tally = Tally(1, 0.0, total.bars)
+        for half in np.array_split(chunk[None], 2, axis=1):
+            tally.add(np.ascontiguousarray(half), half)
         total.merge(tally)
     values = np.sort([value for chunk in chunks for value in chunk if not np.isnan(value)])
-    assert (total.count, total.good) == (len(values), np.sum(values >= 0))
-    assert [record[0] for _, record in total.lowest] == list(values[:KEPT])
+    count, good, mean, std, highest = total.summary(0)
+    assert (count, good, total.all_good) == (len(values), np.sum(values >= 0), good)
+    assert [record[0] for _, record in total.lowest[0]] == list(values[:KEPT])
     if len(values) > 1:
-        histogram = total.bins.histogram(1.0)
-        assert (total.mean, total.std) == pytest.approx((values.mean(), values.std(ddof=1)), abs=1e-6)
+        histogram = total.bins.histogram(0, 1.0)
+        assert (mean, std, highest) == pytest.approx((values.mean(), values.std(ddof=1), values[-1]), abs=1e-6)
         assert list(histogram.counts) == list(np.histogram(values, histogram.edges)[0])
 
 

@@ -1,7 +1,7 @@
 """Immutable values."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import TypeVar
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import SupportsFloat, TypeVar
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -27,6 +27,28 @@ class FrozenMap(Mapping[K, V]):
 
     def __repr__(self) -> str:
         return repr(self._items)
+
+
+class NamedValues(Mapping[str, float]):
+    """Numbers by name, where many such mappings share one table of `places`."""
+
+    def __init__(self, places: Mapping[str, int], values: Sequence[SupportsFloat]) -> None:
+        self._places, self._values = places, values
+
+    def __getitem__(self, name: str) -> float:
+        return float(self._values[self._places[name]])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.items()))
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
 
 
 def settle(value: object, /, **fields: object) -> None:

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from mmp.base.arrays import Array, Mask
-from mmp.base.frozen import FrozenMap
+from mmp.base.frozen import NamedValues
+from mmp.model import kernels
 from mmp.model.criteria import Criterion
 from mmp.model.forms import ZERO, Forms
 from mmp.model.gauge import Gauge
@@ -106,14 +107,23 @@ class Model:
         return np.asarray(np.max([np.zeros(parts.shape[1]), *tailed], axis=0) <= 1)
 
     def parameters(self, part: Array) -> Mapping[str, float]:
-        """A part's machining, fixture and link parameters by name, in radians and the plan's units."""
-        names, forms = self._named
-        return FrozenMap(zip(names, (forms.at(part) + 0.0).tolist(), strict=True))
+        return self.named_parts(part[:, None].copy())[0]
+
+    def named_parts(self, parts: Array) -> list[Mapping[str, float]]:
+        """Each part's machining, fixture and link parameters by name, in radians and the plan's units."""
+        places, matrix, units = self._named
+        values = np.empty((len(places), parts.shape[1]))
+        kernels.multiply(matrix, parts, values)
+        return [NamedValues(places, row) for row in values.T * units + 0.0]
 
     @cached_property
-    def _named(self) -> tuple[list[str], Forms]:
+    def _named(self) -> tuple[dict[str, int], kernels.Sparse, Array]:
         elements = [e for e in self.ledger.elements.values() if e.setup is not None and e.kind != "mobility"]
         forms = Forms.stack([self.ledger.definitions[column] for e in elements for column in e.columns.tolist()])
-        units = np.array([unit for element in elements for unit in element.units])
         names = [name for element in elements for name in element.symbol_names]
-        return names, Forms(forms.columns, units[:, None] * forms.coefficients)
+        units = np.array([unit for element in elements for unit in element.units])
+        return (
+            {name: place for place, name in enumerate(names)},
+            kernels.sparse(forms.coefficients, forms.columns),
+            units,
+        )

@@ -5,6 +5,7 @@ vector instructions. Offsets are unsigned, which spares them the test for negati
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy import uint64
@@ -32,6 +33,13 @@ def sparse(matrix: Array, columns: Indices | None = None) -> Sparse:
     indices, weights = np.zeros(starts[-1], dtype=np.uint64), np.zeros(starts[-1])
     indices[slots], weights[slots] = places if columns is None else columns[places], matrix[rows, places]
     return starts.astype(np.uint64), indices, weights
+
+
+def stacked(matrices: Sequence[Sparse]) -> Sparse:
+    ends = np.cumsum([0, *(len(weights) for _, _, weights in matrices)]).tolist()
+    starts = np.concatenate([*(matrix[0][:-1] + end for matrix, end in zip(matrices, ends, strict=False)), ends[-1:]])
+    columns, weights = (np.concatenate([matrix[part] for matrix in matrices]) for part in (1, 2))
+    return starts.astype(np.uint64), columns.astype(np.uint64), weights.astype(np.float64)
 
 
 @inlined
@@ -82,38 +90,44 @@ def multiply(matrix: Sparse, batch: Array, out: Array) -> None:
 
 
 @kernel
-def lowest(inputs: Sparse, rows: Sparse, flat: int, batch: Array, sign: float, out: Array) -> None:
-    """out = sign × the lowest margin. `rows` mixes the `inputs`: first `flat` rows s, then triples (s, v₁, v₂)."""
-    count, source = batch.shape[1], batch.reshape(-1)
-    signals = _aligned(max(1, len(inputs[0]) - 1) * TILE)
+def lowest(inputs: Sparse, rows: Sparse, tasks: Indices, batch: Array, sign: float, out: Array) -> None:
+    """For each task in turn, a row of `out` = sign × the lowest of its margins. `out` may be the batch itself.
+
+    A task is (first input, end of inputs, first row, end of flat rows, end of rows, row of `out`). Its `rows` mix
+    its `inputs`: first the flat rows s, then triples (s, v₁, v₂).
+    """
+    count, source, target = batch.shape[1], batch.reshape(-1), out.reshape(-1)
+    signals = _aligned(max(1, (tasks[:, 1] - tasks[:, 0]).max()) * TILE)
     terms, least = _aligned(3 * TILE), _aligned(TILE)
     starts, columns, weights = rows
     for start in range(0, count, TILE):
         width = min(TILE, count - start)
-        for row in range(len(inputs[0]) - 1):
-            _row(inputs, row, source, count, start, width, signals, row * TILE)
-        least[:] = np.inf
-        for row in range(flat):
-            k = int(starts[row])
-            if int(starts[row + 1]) == k + 4:  # the usual case, in one pass
-                a, b = columns[k] * uint64(TILE), columns[k + 1] * uint64(TILE)
-                c, d = columns[k + 2] * uint64(TILE), columns[k + 3] * uint64(TILE)
-                wa, wb, wc, wd = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
+        for task in range(len(tasks)):
+            for row in range(tasks[task, 0], tasks[task, 1]):
+                _row(inputs, row, source, count, start, width, signals, (row - tasks[task, 0]) * TILE)
+            least[:] = np.inf
+            for row in range(tasks[task, 2], tasks[task, 3]):
+                k = int(starts[row])
+                if int(starts[row + 1]) == k + 4:  # the usual case, in one pass
+                    a, b = columns[k] * uint64(TILE), columns[k + 1] * uint64(TILE)
+                    c, d = columns[k + 2] * uint64(TILE), columns[k + 3] * uint64(TILE)
+                    wa, wb, wc, wd = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
+                    for i in range(TILE):
+                        j = uint64(i)
+                        value = wa * signals[a + j] + wb * signals[b + j] + wc * signals[c + j] + wd * signals[d + j]
+                        least[i] = _lower(least[i], value)
+                else:
+                    _row(rows, row, signals, TILE, 0, TILE, terms, 0)
+                    for i in range(TILE):
+                        least[i] = _lower(least[i], terms[i])
+            for row in range(tasks[task, 3], tasks[task, 4], 3):
+                for term in range(3):
+                    _row(rows, row + term, signals, TILE, 0, TILE, terms, term * TILE)
                 for i in range(TILE):
-                    j = uint64(i)
-                    value = wa * signals[a + j] + wb * signals[b + j] + wc * signals[c + j] + wd * signals[d + j]
-                    least[i] = _lower(least[i], value)
-            else:
-                _row(rows, row, signals, TILE, 0, TILE, terms, 0)
-                for i in range(TILE):
-                    least[i] = _lower(least[i], terms[i])
-        for row in range(flat, len(starts) - 1, 3):
-            for term in range(3):
-                _row(rows, row + term, signals, TILE, 0, TILE, terms, term * TILE)
-            for i in range(TILE):
-                least[i] = _lower(least[i], terms[i] - math.sqrt(terms[TILE + i] ** 2 + terms[2 * TILE + i] ** 2))
-        for i in range(width):
-            out[uint64(start) + uint64(i)] = sign * least[i]
+                    least[i] = _lower(least[i], terms[i] - math.sqrt(terms[TILE + i] ** 2 + terms[2 * TILE + i] ** 2))
+            at = uint64(tasks[task, 5] * count + start)
+            for i in range(width):
+                target[at + uint64(i)] = sign * least[i]
 
 
 @kernel

@@ -1,5 +1,7 @@
 """The value of margins for a batch of parts, with their mobility in its best place."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mmp.base.arrays import Array
@@ -16,15 +18,19 @@ _COMPASS = np.array([[1.0, 0], [0, 1], [-1, 0], [0, -1]])
 
 
 class Fixed:
-    """Margins without mobility."""
+    """Several margins without mobility, each with the row that its value goes to. One call does them all."""
 
-    def __init__(self, margins: Margins) -> None:
-        self._inputs = kernels.sparse(margins.inputs.coefficients, margins.inputs.columns)
-        self._rows = kernels.sparse(_terms(margins))
-        self._flat = int(np.sum(~margins.round))
+    def __init__(self, targets: Sequence[tuple[Margins, int]]) -> None:
+        inputs = [kernels.sparse(margins.inputs.coefficients, margins.inputs.columns) for margins, _ in targets]
+        rows = [kernels.sparse(_terms(margins)) for margins, _ in targets]
+        self._inputs, self._rows = kernels.stacked(inputs), kernels.stacked(rows)
+        first_input, first_row = (np.cumsum([0, *(len(matrix[0]) - 1 for matrix in group)]) for group in (inputs, rows))
+        flat = first_row[:-1] + [np.sum(~margins.round) for margins, _ in targets]
+        out = [row for _, row in targets]
+        self._tasks = np.column_stack([first_input[:-1], first_input[1:], first_row[:-1], flat, first_row[1:], out])
 
     def values(self, parts: Array, out: Array, sign: float = 1.0) -> None:
-        kernels.lowest(self._inputs, self._rows, self._flat, parts, sign, out)
+        kernels.lowest(self._inputs, self._rows, self._tasks, parts, sign, out)
 
 
 class Mobile:
@@ -42,17 +48,51 @@ class Mobile:
 
     def solve(
         self, parts: Array, out: Array, tolerance: float, fit: Array | None = None, places: Array | None = None
-    ) -> None:
-        """Fill `out`, and `places` if given. Parts whose `fit` is negative keep their values, which must be numbers."""
+    ) -> Array:
+        """Fill and return `out`, and fill `places` if given. Parts whose `fit` is negative get zero."""
         count, shape = parts.shape[1], (0,) * (self.margins.mobility + 1)
-        all_fit = fit is None or fit.min() >= 0
-        relief = np.zeros(count) if fit is None or all_fit else np.where(fit >= -ZERO, np.maximum(-fit, 0), np.nan)
+        relief = np.zeros(count)
+        if fit is not None:
+            relief, out[:] = np.where(fit >= -ZERO, np.maximum(-fit, 0), np.nan), 0
         places = np.empty((0, count)) if places is None else places
         fixed = (shape, self._inputs, self._table, self._pairs, self._gradients, self._inverse)
         kernels.best_place(*fixed, parts, relief, (tolerance, FINE, ZERO), out, places)
         for part in np.flatnonzero(np.isnan(out)).tolist():
             out[part], place, _ = solve_one(self.margins, parts[:, part], float(relief[part]))
             places[:, part] = place[: len(places)]
+        return out
+
+
+class Meter:
+    """The gaps of several criteria. Each is given as its pieces, and the number of its datum fit if it has one."""
+
+    def __init__(self, criteria: Sequence[tuple[Sequence[Margins], int | None]]) -> None:
+        self._count = len(criteria)
+        fixed = [(pieces[0], row) for row, (pieces, _) in enumerate(criteria) if not pieces[0].mobility]
+        self._fixed = Fixed(fixed) if fixed else None
+        later = [
+            (row, [Mobile(piece) for piece in pieces if piece.mobility], bool(pieces[0].mobility), fit)
+            for row, (pieces, fit) in enumerate(criteria)
+            if fit is not None or pieces[-1].mobility
+        ]
+        self._later = sorted(later, key=lambda entry: entry[-1] is not None)  # the fits first
+
+    def read(self, parts: Array, tolerance: float) -> Array:
+        gaps = np.empty((self._count, parts.shape[1]))
+        if self._fixed is not None:
+            self._fixed.values(parts, gaps)
+        for row, pieces, is_blank, fit in self._later:
+            misfit = None if fit is None or gaps[fit].min() >= 0 else gaps[fit]
+            for index, piece in enumerate(pieces):
+                if is_blank and not index:
+                    piece.solve(parts, gaps[row], tolerance, misfit)
+                else:
+                    np.minimum(
+                        gaps[row], piece.solve(parts, np.empty(parts.shape[1]), tolerance, misfit), out=gaps[row]
+                    )
+            if misfit is not None:
+                np.copyto(gaps[row], misfit, where=misfit < -ZERO)
+        return gaps
 
 
 def solve_one(margins: Margins, part: Array, relief: float = 0.0) -> tuple[float, Array, Array]:

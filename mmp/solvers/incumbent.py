@@ -45,8 +45,7 @@ class Incumbent:
 
     def fits(self, part: Array) -> bool:
         """Whether a seated part goes onto the gauge's floating datums."""
-        fit = self.criterion.fit
-        return fit is None or bool(self.workshop.remeasure(fit, part[:, None].copy())[0] >= -ZERO)
+        return self.criterion.fit is None or bool(self.workshop.read(part[:, None].copy())[1, 0] >= -ZERO)
 
     def note_progress(self) -> None:
         if math.isfinite(self.gap) and (not self.history or self.history[-1][0] < self.evaluations):

@@ -14,7 +14,6 @@ import numpy as np
 
 from mmp.base.arrays import Array
 from mmp.model.compiled import Model
-from mmp.model.criteria import Criterion
 from mmp.model.forms import ZERO
 from mmp.model.placement import COARSE
 from mmp.model.workshop import Workshop
@@ -24,58 +23,48 @@ from mmp.statistics.confidence import yield_limits
 from mmp.statistics.tally import Tally
 
 # Values in one batch: few enough for the cache, and enough that worker threads seldom need the interpreter.
-_BATCH_VALUES = 1_300_000
+_BATCH_VALUES = 400_000
 _LEAST_BATCH = 4096
 
 
-@dataclass
-class _Totals:
-    tallies: list[Tally]
-    samples: int = 0
-    loaded: int = 0
-    conforming: int = 0
+@dataclass(frozen=True)
+class _Job:
+    """`bars` are gaps that enough parts are known to be below, which spares the job keeping others."""
 
-    @staticmethod
-    def empty(workshop: Workshop) -> "_Totals":
-        return _Totals([Tally(-ZERO) for _ in workshop.criteria])
-
-    def merge(self, other: "_Totals") -> None:
-        for tally, theirs in zip(self.tallies, other.tallies, strict=True):
-            tally.merge(theirs)
-        self.samples += other.samples
-        self.loaded += other.loaded
-        self.conforming += other.conforming
+    seed: int
+    index: int
+    count: int
+    bars: Array | None = None
 
 
 def simulate(
     model: Model, samples: int, seed: int, pool: Pool, stop: Event, progress: Callable[[float], None]
 ) -> Simulations:
     workshop = Workshop(model)
-    _run_job(workshop, (seed, 0, 16))  # loads the kernels, which is not the solver's time
+    _run_job(workshop, _Job(seed, 0, 16))  # loads the kernels, which is not the solver's time
     started = time.perf_counter()
     batch = _batch_size(model)
     # Enough jobs to share out, each long enough to be worth sending, and short enough to interrupt.
-    size = batch * max(1, min(samples // (64 * batch), 40_000_000 // (model.size * batch)))
-    jobs = ((seed, index, min(size, samples - start)) for index, start in enumerate(range(0, samples, size)))
-    totals = _Totals.empty(workshop)
-    for finished in pool.run(_run_job, workshop, jobs, stop):
-        totals.merge(finished)
+    size = batch * math.ceil(max(32_000, min(samples // 64, 40_000_000 // model.size)) / batch)
+    totals, loaded = Tally(len(model.criteria), -ZERO), 0
+    starts = enumerate(range(0, samples, size))
+    jobs = (_Job(seed, index, min(size, samples - start), totals.bars.copy()) for index, start in starts)
+    for tally, count in pool.run(_run_job, workshop, jobs, stop):
+        totals.merge(tally)
+        loaded += count
         progress(totals.samples / samples)
         if stop.is_set():
             break
-    if not totals.samples:
-        totals = _run_job(workshop, (seed, 0, min(size, samples)))
+    if not totals.samples:  # interrupted before a cluster returned anything
+        totals, loaded = _run_job(workshop, _Job(seed, 0, min(size, samples)))
     stopped = "interrupted" if totals.samples < samples else None
-    worst = [_worst_parts(workshop, index, tally) for index, tally in enumerate(totals.tallies)]
+    worst = _worst_parts(workshop, totals)
     seconds = time.perf_counter() - started
-    results = {
-        criterion: _result(model, criterion, tally, parts, totals.samples, seconds, stopped)
-        for criterion, tally, parts in zip(model.criteria, totals.tallies, worst, strict=True)
-    }
+    results = [_result(model, totals, stream, parts, seconds, stopped) for stream, parts in enumerate(worst)]
     return Simulations(
-        {criterion.name: results[criterion] for criterion in model.tolerances},
-        {criterion.name: results[criterion] for criterion in model.checks},
-        _yield(totals.conforming, totals.loaded, totals.samples),
+        {result.name: result for result in results[: len(model.tolerances)]},
+        {result.name: result for result in results[len(model.tolerances) :]},
+        _yield(totals.all_good, loaded, totals.samples),
     )
 
 
@@ -84,37 +73,35 @@ def _batch_size(model: Model) -> int:
     return max(_LEAST_BATCH, _BATCH_VALUES // max(model.size, 20)) // 16 * 16 + 8
 
 
-def _run_job(workshop: Workshop, job: tuple[int, int, int]) -> _Totals:
-    seed, index, count = job
-    rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(index,))))
-    totals, batch = _Totals.empty(workshop), _batch_size(workshop.model)
-    parts = workshop.model.blank(min(batch, count))
-    while totals.samples < count:
-        if count - totals.samples < parts.shape[1]:
-            parts = workshop.model.blank(count - totals.samples)
-        loaded = workshop.draw(rng, parts)
-        gaps = workshop.measure(parts, loaded, COARSE)
-        before = sum(tally.good for tally in totals.tallies)
-        for tally, row in zip(totals.tallies, gaps, strict=True):
-            tally.add(row, parts)
-        all_good = sum(tally.good for tally in totals.tallies) - before == gaps.size
-        totals.samples += len(loaded)
-        totals.loaded += len(loaded) if all_good else int(np.count_nonzero(loaded == len(workshop.model.floating)))
-        totals.conforming += len(loaded) if all_good else int(np.count_nonzero((gaps >= -ZERO).all(axis=0)))
-    return totals
+def _run_job(workshop: Workshop, job: _Job) -> tuple[Tally, int]:
+    """The tally, and how many parts loaded."""
+    rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence(job.seed, spawn_key=(job.index,))))
+    model, tally, loaded = workshop.model, Tally(len(workshop.criteria), -ZERO, job.bars), 0
+    parts = model.blank(min(_batch_size(model), job.count))
+    while tally.samples < job.count:
+        if job.count - tally.samples < parts.shape[1]:
+            parts = model.blank(job.count - tally.samples)
+        passed = workshop.draw(rng, parts)
+        tally.add(workshop.measure(parts, passed, COARSE), parts)
+        loaded += int(np.count_nonzero(passed == len(model.floating))) if model.floating else len(passed)
+    return tally, loaded
 
 
-def _worst_parts(workshop: Workshop, index: int, tally: Tally) -> tuple[SimulatedPart, ...]:
-    """The lowest parts, with the gauge placed to full precision."""
-    if not tally.lowest:
-        return ()
-    model, parts = workshop.model, np.column_stack([record for _, record in tally.lowest])
-    gaps: Array = workshop.remeasure(workshop.criteria[index], parts)
-    inside = model.inside_sets(parts)
-    return tuple(
-        SimulatedPart(gap=model.length(gaps[k]), within_ranges=bool(inside[k]), part=model.parameters(parts[:, k]))
-        for k in np.argsort(gaps, kind="stable")
-    )
+def _worst_parts(workshop: Workshop, totals: Tally) -> list[tuple[SimulatedPart, ...]]:
+    """Each criterion's lowest parts, with the gauge placed to full precision."""
+    model, records = workshop.model, [record for kept in totals.lowest for _, record in kept]
+    if not records:
+        return [() for _ in totals.lowest]
+    parts = np.ascontiguousarray(np.transpose(records))
+    gaps, inside, named = workshop.read(parts), model.inside_sets(parts), model.named_parts(parts)
+    ends = np.cumsum([len(kept) for kept in totals.lowest])
+    return [
+        tuple(
+            SimulatedPart(gap=model.length(gaps[stream, k]), within_ranges=bool(inside[k]), part=named[k])
+            for k in own[np.argsort(gaps[stream, own], kind="stable")]
+        )
+        for stream, own in enumerate(np.split(np.arange(len(records)), ends[:-1]))
+    ]
 
 
 def _yield(conforming: int, loaded: int, samples: int) -> Yield:
@@ -128,24 +115,19 @@ def _yield(conforming: int, loaded: int, samples: int) -> Yield:
 
 
 def _result(
-    model: Model,
-    criterion: Criterion,
-    tally: Tally,
-    worst: tuple[SimulatedPart, ...],
-    samples: int,
-    seconds: float,
-    stopped: str | None,
+    model: Model, totals: Tally, stream: int, worst: tuple[SimulatedPart, ...], seconds: float, stopped: str | None
 ) -> Simulation:
+    count, good, mean, std, highest = totals.summary(stream)
     return Simulation(
-        **asdict(_yield(tally.good, tally.count, samples)),
-        name=criterion.name,
+        **asdict(_yield(good, count, totals.samples)),
+        name=model.criteria[stream].name,
         seconds=seconds,
         stopped=stopped,
-        mean=tally.mean * model.micron if worst else math.nan,
-        std=tally.std * model.micron,
+        mean=mean * model.micron,
+        std=std * model.micron,
         min=worst[0].gap if worst else math.nan,
-        max=model.length(tally.max) if worst else math.nan,
+        max=model.length(highest),
         truncated=not model.keeps_tails,
-        histogram=tally.bins.histogram(model.micron),
+        histogram=totals.bins.histogram(stream, model.micron),
         worst_parts=worst,
     )

@@ -40,41 +40,43 @@ class Histogram:
 
 
 class Bins:
-    """SIZE bins whose width is a power of two, and doubles whenever the values outgrow them.
+    """For each stream, SIZE bins whose width is a power of two, and doubles whenever the values outgrow them.
 
     Bin i starts at (first + i) × 2^exponent, so coarser bins are exact sums of finer ones.
     """
 
     SIZE = 4096
 
-    def __init__(self) -> None:
-        self.exponent, self.first = -20, 0
-        self.counts: Counts = np.zeros(self.SIZE, dtype=np.int64)
+    def __init__(self, streams: int) -> None:
+        self.exponents: Counts = np.full(streams, -20, dtype=np.int64)
+        self.firsts: Counts = np.zeros(streams, dtype=np.int64)
+        self.counts: Counts = np.zeros((streams, self.SIZE), dtype=np.int64)
 
-    def cover(self, low: float, high: float) -> None:
+    def cover(self, stream: int, low: float, high: float) -> None:
         """Make room for `low` to `high`, which must include all earlier values."""
-        exponent = self.exponent
+        exponent = int(self.exponents[stream])
         while _index(high, exponent) - _index(low, exponent) >= self.SIZE:
             exponent += 1
-        first = _index(low, exponent)
-        if exponent != self.exponent or first < self.first or _index(high, exponent) >= self.first + self.SIZE:
-            first -= (self.SIZE - 1 - _index(high, exponent) + first) // 2
-            self.counts, self.exponent, self.first = self._regrouped(exponent, first), exponent, first
+        first, last = _index(low, exponent), _index(high, exponent)
+        if exponent != self.exponents[stream] or not last - self.SIZE < self.firsts[stream] <= first:
+            first -= (self.SIZE - 1 - last + first) // 2
+            self.counts[stream] = self._regrouped(stream, exponent, first)
+            self.exponents[stream], self.firsts[stream] = exponent, first
 
-    def add(self, other: "Bins") -> None:
+    def add(self, stream: int, other: "Bins") -> None:
         """Add bins whose values are covered already."""
-        self.counts += other._regrouped(self.exponent, self.first)
+        self.counts[stream] += other._regrouped(stream, int(self.exponents[stream]), int(self.firsts[stream]))
 
-    def _regrouped(self, exponent: int, first: int) -> Counts:
-        used = np.flatnonzero(self.counts)
-        places = ((used + self.first) >> min(63, exponent - self.exponent)) - first
-        return np.bincount(places, self.counts[used], self.SIZE).astype(np.int64)
+    def _regrouped(self, stream: int, exponent: int, first: int) -> Counts:
+        used = np.flatnonzero(self.counts[stream])
+        places = ((used + self.firsts[stream]) >> min(63, exponent - int(self.exponents[stream]))) - first
+        return np.bincount(places, self.counts[stream, used], self.SIZE).astype(np.int64)
 
-    def histogram(self, unit: float) -> Histogram:
-        used = np.flatnonzero(self.counts)
+    def histogram(self, stream: int, unit: float) -> Histogram:
+        used = np.flatnonzero(self.counts[stream])
         start, stop = (used[0], used[-1] + 1) if len(used) else (0, 0)
-        edges = np.ldexp(self.first + np.arange(start, stop + 1.0), self.exponent) * unit
-        counts = self.counts[start:stop].copy()
+        edges = np.ldexp(self.firsts[stream] + np.arange(start, stop + 1.0), int(self.exponents[stream])) * unit
+        counts = self.counts[stream, start:stop].copy()
         edges.flags.writeable = counts.flags.writeable = False
         return Histogram(edges, counts)
 

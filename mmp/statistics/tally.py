@@ -1,71 +1,85 @@
-"""Running statistics of a stream of values, in constant memory."""
+"""Running statistics of several streams of values, in constant memory."""
 
 import math
 
 import numpy as np
 
-from mmp.base.arrays import Array
-from mmp.base.jit import kernel
+from mmp.base.arrays import Array, Mask
+from mmp.base.jit import inlined, kernel
 from mmp.statistics.histogram import Bins, Counts
 
 KEPT = 10
 
+# The columns of a tally's table.
+_COUNT, _GOOD, _MEAN, _SQUARES, _MIN, _MAX = range(6)
+
 
 class Tally:
-    """Moments, a histogram, the count of values at or above `threshold`, and the KEPT lowest with their records.
+    """For each stream: moments, a histogram, the count at or above `threshold`, and the KEPT lowest with records.
 
-    NaN stands for a value that does not exist, and is left out.
+    NaN stands for a value that does not exist. It is left out, and is not good. Values at or above `bars` are known
+    not to be among the lowest.
     """
 
-    def __init__(self, threshold: float) -> None:
+    def __init__(self, streams: int, threshold: float, bars: Array | None = None) -> None:
         self.threshold = threshold
-        self.count = self.good = 0
-        self.mean = self._squares = 0.0
-        self.min, self.max = math.inf, -math.inf
-        self.bins = Bins()
-        self.lowest: list[tuple[float, Array]] = []
+        self.samples = self.all_good = 0
+        self.bins = Bins(streams)
+        self.lowest: list[list[tuple[float, Array]]] = [[] for _ in range(streams)]
+        self.bars = np.full(streams, np.inf) if bars is None else bars.copy()
+        self._table = np.tile([0, 0, 0, 0, np.inf, -np.inf], (streams, 1))
 
-    @property
-    def std(self) -> float:
-        return math.sqrt(self._squares / (self.count - 1)) if self.count > 1 else math.nan
+    def summary(self, stream: int) -> tuple[int, int, float, float, float]:
+        """The count, the good count, the mean, the standard deviation and the highest value."""
+        count, good, mean, squares, _, high = self._table[stream].tolist()
+        std = math.sqrt(squares / (count - 1)) if count > 1 else math.nan
+        return int(count), int(good), mean if count else math.nan, std, high if count else math.nan
 
     def add(self, values: Array, records: Array) -> None:
-        """`records` has a column for each value."""
-        count, good, mean, squares, low, high = _summarise(values, self.threshold)
-        if not count:
-            return
-        self._combine(count, good, mean, squares, low, high)
-        _count(values, math.ldexp(1, -self.bins.exponent), self.bins.first, self.bins.counts)
-        bar = self.lowest[-1][0] if len(self.lowest) == KEPT else math.inf
-        if low < bar:
-            below = np.flatnonzero(values < bar)
+        """`values` has a row for each stream. It and `records` have a column for each sample."""
+        bins, outgrown, low = self.bins, np.empty(len(values), dtype=bool), np.empty(len(values), dtype=bool)
+        self.samples += values.shape[1]
+        self.all_good += _scan(
+            values, self.threshold, self._table, bins.exponents, bins.firsts, bins.counts, self.bars, outgrown, low
+        )
+        for stream in np.flatnonzero(outgrown).tolist():
+            bins.cover(stream, *self._table[stream, _MIN:])
+            _count(values[stream], bins.exponents[stream], bins.firsts[stream], bins.counts[stream])
+        for stream in np.flatnonzero(low).tolist():
+            row = values[stream]
+            below = np.flatnonzero(row < self.bars[stream])
             if len(below) > KEPT:
-                below = below[values[below] <= np.partition(values[below], KEPT)[KEPT]]
-            below = below[np.argsort(values[below], kind="stable")[:KEPT]]
-            self._keep([(float(values[index]), records[:, index].copy()) for index in below])
+                below = below[row[below] <= np.partition(row[below], KEPT)[KEPT]]
+            below = below[np.argsort(row[below], kind="stable")[:KEPT]]
+            self._keep(stream, list(zip(row[below].tolist(), records[:, below].T, strict=True)))
 
     def merge(self, other: "Tally") -> None:
-        if other.count:
-            self._combine(other.count, other.good, other.mean, other._squares, other.min, other.max)
-            self.bins.add(other.bins)
-            self._keep(other.lowest)
+        self.samples += other.samples
+        self.all_good += other.all_good
+        for stream in np.flatnonzero(other._table[:, _COUNT]).tolist():
+            _merge(self._table[stream], other._table[stream])
+            self.bins.cover(stream, *self._table[stream, _MIN:])
+            self.bins.add(stream, other.bins)
+            self._keep(stream, other.lowest[stream])
 
-    def _combine(self, count: int, good: int, mean: float, squares: float, low: float, high: float) -> None:
-        """The pairwise update of Chan, Golub and LeVeque."""
-        total, step = self.count + count, mean - self.mean
-        self._squares += squares + step * step * self.count * count / total
-        self.mean += step * count / total
-        self.count, self.good = total, self.good + good
-        if low < self.min or high > self.max:
-            self.min, self.max = min(self.min, low), max(self.max, high)
-            self.bins.cover(self.min, self.max)
-
-    def _keep(self, entries: list[tuple[float, Array]]) -> None:
-        self.lowest = sorted([*self.lowest, *entries], key=lambda entry: entry[0])[:KEPT]
+    def _keep(self, stream: int, entries: list[tuple[float, Array]]) -> None:
+        kept = self.lowest[stream] = sorted([*self.lowest[stream], *entries], key=lambda entry: entry[0])[:KEPT]
+        if len(kept) == KEPT:
+            self.bars[stream] = kept[-1][0]
 
 
 @kernel
-def _summarise(values: Array, threshold: float) -> tuple[int, int, float, float, float, float]:
+def _merge(totals: Array, more: Array) -> None:
+    """The pairwise update of Chan, Golub and LeVeque."""
+    count, step = totals[_COUNT] + more[_COUNT], more[_MEAN] - totals[_MEAN]
+    totals[_SQUARES] += more[_SQUARES] + step * step * totals[_COUNT] * more[_COUNT] / count
+    totals[_MEAN] += step * more[_COUNT] / count
+    totals[_COUNT], totals[_GOOD] = count, totals[_GOOD] + more[_GOOD]
+    totals[_MIN], totals[_MAX] = min(totals[_MIN], more[_MIN]), max(totals[_MAX], more[_MAX])
+
+
+@inlined
+def _summarise(values: Array, threshold: float, out: Array) -> None:
     """Sums are taken about the first value, so a small spread round a large mean keeps its digits."""
     origin = 0.0
     for value in values:
@@ -85,11 +99,47 @@ def _summarise(values: Array, threshold: float) -> tuple[int, int, float, float,
             low = value if value < low else low
             high = value if value > high else high
     shift = total / max(count, 1)
-    return count, good, origin + shift, max(0.0, squares - shift * total), low, high
+    out[_COUNT], out[_GOOD], out[_MEAN] = count, good, origin + shift
+    out[_SQUARES], out[_MIN], out[_MAX] = max(0.0, squares - shift * total), low, high
 
 
 @kernel
-def _count(values: Array, scale: float, first: int, counts: Counts) -> None:
+def _count(values: Array, exponent: int, first: int, counts: Counts) -> None:
+    scale = 2.0 ** float(-exponent)
     for index in range(len(values)):
         if not math.isnan(values[index]):
             counts[np.uint64(math.floor(values[index] * scale) - first)] += 1
+
+
+@kernel
+def _scan(
+    values: Array,
+    threshold: float,
+    table: Array,
+    exponents: Counts,
+    firsts: Counts,
+    counts: Counts,
+    bars: Array,
+    outgrown: Mask,
+    low: Mask,
+) -> int:
+    """Add to the table and the bins, and return how many samples are good in every stream.
+
+    Streams that have `outgrown` their bins are not counted yet, and `low` ones have a value below their bar.
+    """
+    batch, good = np.empty(6), np.ones(values.shape[1], dtype=np.bool_)
+    for stream in range(len(values)):
+        row = values[stream]
+        _summarise(row, threshold, batch)
+        outgrown[stream] = low[stream] = False
+        if batch[_GOOD] < len(row):
+            for index in range(len(row)):
+                good[index] &= row[index] >= threshold
+        if batch[_COUNT]:
+            _merge(table[stream], batch)
+            scale, first = 2.0 ** float(-exponents[stream]), firsts[stream]
+            outgrown[stream] = batch[_MIN] * scale < first or batch[_MAX] * scale >= first + counts.shape[1]
+            low[stream] = batch[_MIN] < bars[stream]
+            if not outgrown[stream]:
+                _count(row, exponents[stream], first, counts[stream])
+    return int(good.sum())

@@ -115,11 +115,14 @@ class Ball(ConvexSet):
     keeps_tails: bool = False
 
     def draw(self, rng: Generator, out: Array) -> None:
-        sigma = self.sigma
-        if sigma is None:
-            self.redraw(out, lambda count: centred_uniform(rng, np.empty((self.dimension, count)), 2))
-        else:
-            self.redraw(out, lambda count: rng.normal(0, sigma, (self.dimension, count)))
+        filled = 0
+        while filled < out.shape[1]:
+            trials = np.empty((self.dimension, (out.shape[1] - filled) * (4 if self.sigma is None else 3) // 3 + 64))
+            if self.sigma is None:
+                centred_uniform(rng, trials, 2.0)
+            else:
+                rng.standard_normal(out=trials)
+            filled = _take_inside(trials, self.sigma or 1.0, np.inf if self.keeps_tails else 1.0, out, filled)
 
     def reach(self, points: Array) -> Array:
         return np.asarray(np.sqrt(np.einsum("ij,ij->j", points, points)))
@@ -129,6 +132,20 @@ class Ball(ConvexSet):
 
     def constraints(self) -> Constraints:
         return Constraints(np.zeros((0, self.dimension)), ((np.zeros(self.dimension), np.eye(self.dimension)),))
+
+
+@kernel
+def _take_inside(trials: Array, scale: float, limit: float, out: Array, filled: int) -> int:
+    """Append to `out` the scaled trials whose squared length is within `limit`, and return how full it is."""
+    for trial in range(trials.shape[1]):
+        if filled == out.shape[1]:
+            break
+        squared = 0.0
+        for k in range(len(out)):
+            value = out[k, filled] = scale * trials[k, trial]
+            squared += value * value
+        filled += squared <= limit
+    return filled
 
 
 def normalised(directions: Array) -> Array:

@@ -11,7 +11,7 @@ from numpy.random import Generator
 from mmp.base.arrays import Array
 from mmp.base.jit import kernel
 from mmp.geometry.outline import Polygon
-from mmp.variation.sets import Constraints, ConvexSet, centred_uniform, normalised
+from mmp.variation.sets import Constraints, ConvexSet, normalised
 
 # A round face has no vertices, so a fitted plane goes through this many points of its rim.
 RIM_POINTS = 8
@@ -53,11 +53,11 @@ class PolygonZone(PlanarZone):
         self._vertices = np.vstack([ring, [[0, 0, 1], [0, 0, -1]]])
         self._ring = np.vstack([ring, ring[:1]])
         volumes = np.abs(ring[:, 0] * self._ring[1:, 1] - ring[:, 1] * self._ring[1:, 0])
-        self._shares = np.cumsum(volumes)[:-1] / volumes.sum() - 0.5
+        self._shares = np.cumsum(volumes)[:-1] / volumes.sum()
 
     def _draw_uniform(self, rng: Generator, out: Array) -> None:
-        picks = centred_uniform(rng, np.empty(out.shape[1]))
-        _into_tetrahedra(self._ring, self._shares, picks, centred_uniform(rng, out))
+        rng.random(out=out[:2])
+        _into_tetrahedra(self._ring, self._shares, out)
 
     def support(self, directions: Array) -> Array:
         return np.asarray(self._vertices[np.argmax(self._vertices @ directions, axis=0)].T)
@@ -105,13 +105,18 @@ def _product(matrix: Array, points: Array) -> Array:
 
 
 @kernel
-def _into_tetrahedra(ring: Array, shares: Array, picks: Array, out: Array) -> None:
-    """Turn three centred uniforms into a uniform point of the tetrahedron (apex, apex, ring[k], ring[k + 1])."""
+def _into_tetrahedra(ring: Array, shares: Array, out: Array) -> None:
+    """Turn the uniforms in the first two rows into a uniform point of a tetrahedron (apex, apex, ring[k], ring[k + 1]).
+
+    As in `centred_uniform`, each gives two: one picks the tetrahedron by its share of the volume.
+    """
     for part in range(out.shape[1]):
+        first, second = out[0, part] * 2.0**26, out[1, part] * 2.0**26
+        pick, a = (np.floor(first) + 0.5) / 2.0**26, first - np.floor(first)
+        b, c = (np.floor(second) + 0.5) / 2.0**26, second - np.floor(second)
         k = 0
         for share in shares:
-            k += picks[part] >= share
-        a, b, c = out[0, part] + 0.5, out[1, part] + 0.5, out[2, part] + 0.5
+            k += pick >= share
         # The gaps between sorted uniforms are uniform barycentric weights.
         low, high = min(min(a, b), c), max(max(a, b), c)
         middle = a + b + c - low - high
