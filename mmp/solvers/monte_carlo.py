@@ -23,7 +23,7 @@ from mmp.statistics.confidence import yield_limits
 from mmp.statistics.tally import Tally
 
 # Values in one batch: few enough for the cache, and enough that worker threads seldom need the interpreter.
-_BATCH_VALUES = 400_000
+_BATCH_VALUES = 800_000
 _LEAST_BATCH = 4096
 
 
