@@ -30,9 +30,10 @@ class Oracle:
         budget: Budget,
         required: Sequence[Floating] = (),
         rim_error: float = 1e-4,
+        cone_error: float = CONE_ERROR,
     ) -> None:
         self.enclosure, self.base, self.budget = enclosure, base, budget
-        self.required, self.rim_error = tuple(required), rim_error
+        self.required, self.rim_error, self.cone_error = tuple(required), rim_error, min(cone_error, rim_error)
         self._programs: dict[tuple[int, ...], Program] = {}
         owners = enclosure.model.owners
         self.staged = np.array([not isinstance(owners.get(v), Factor | None) for v in range(enclosure.model.size)])
@@ -51,7 +52,7 @@ class Oracle:
         if not key and not self.required:
             return None
         if key not in self._programs:
-            self._programs[key] = Program(self.region(forms), min(CONE_ERROR, self.rim_error), self.budget)
+            self._programs[key] = Program(self.region(forms), self.cone_error, self.budget)
         return self._programs[key]
 
     def lowest(

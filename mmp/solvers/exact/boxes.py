@@ -23,6 +23,7 @@ class BoxProof:
         self._finders: dict[tuple[Margins, int], RuleFinder] = {}
         self._open: list[tuple[float, int, int, Box]] = [(-math.inf, 0, 0, {})]
         self._settled, self._examined = math.inf, 0
+        self._modes_matter = False
 
     def bound(self, known: float, count: int) -> float:
         """Examine up to `count` more boxes, the lowest first."""
@@ -61,10 +62,9 @@ class BoxProof:
         if bound < task.enough() and not box and finder.region.binaries:
             # The rule was found with the contact modes relaxed, so it does better on real parts.
             placed = self._margins.placed(rule.place).select(~self._margins.guards)
-            bound = max(
-                bound,
-                FixedProof(placed, task.oracle, task.incumbent, lambda _: task.enough(), task.bracket / 4).bound(),
-            )
+            proof = FixedProof(placed, task.oracle, task.incumbent, lambda _: task.enough(), task.bracket / 4)
+            bound = max(bound, proof.bound())
+            self._modes_matter = bound > rule.bound + task.allowance / 4
         return bound, [] if bound >= task.enough() else self._split(finder, rule, box)
 
     def _heaviest_parts(self, finder: RuleFinder, rule: Rule) -> Array:
@@ -78,7 +78,7 @@ class BoxProof:
         margins, shares = self._margins, rule.weights / rule.weights.sum()
         modes = rule.parts[finder.columns.searchsorted(finder.region.binaries)]
         doubt = np.minimum(modes, 1 - modes) @ shares
-        if len(doubt) and doubt.max() > 0.02:
+        if self._modes_matter and doubt.max(initial=0) > 0.02:
             return [{**box, finder.region.binaries[int(np.argmax(doubt))]: (side, side)} for side in (0.0, 1.0)]
         spread = np.sqrt((rule.parts - (rule.parts @ shares)[:, None]) ** 2 @ shares)
         scores = spread * self._influence(finder, margins.coefficients.reshape(3 * len(margins), -1))

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from mmp.base.arrays import Array
+from mmp.model.criteria import Criterion
 from mmp.model.forms import ZERO, Forms
 from mmp.model.margins import Margins
 from mmp.model.placement import solve_one
@@ -40,19 +41,30 @@ class Descent:
             scouts = np.argsort(self._incumbent.offer(parts), kind="stable")[: max(16, _SCOUTING // len(space) ** 2)]
             parts = space.parts(space.walked_down(space.points(parts[:, scouts]), starts, self._oracle.budget))
         self.from_parts(parts, starts, before)
+        criterion = self._incumbent.criterion
+        if criterion.fit is not None and criterion.play in self._oracle.required:
+            self._from_tight_fits(mixes[1 : 8 * starts : 2] @ rows, criterion.fit, rng, starts)
+
+    def _from_tight_fits(self, forms: Forms, fit: Criterion, rng: np.random.Generator, starts: int) -> None:
+        """The gauge's play vanishes abruptly on parts that only just fit, and no gradient leads to those."""
+        clearances = Forms.stack([tangents(piece, 12)[0] for piece in fit.pieces])
+        forms += clearances[rng.integers(len(clearances), size=len(forms))] * 10
+        parts = [self._next_part(forms[row]) for row in range(len(forms)) if not self._oracle.budget.spent]
+        if parts:
+            self.from_parts(np.column_stack(parts), starts)
 
     def from_parts(self, parts: Array, count: int, before: float | None = None) -> None:
-        """Descend a little from the `count` worst, and all the way if that beats the gap known `before`."""
+        """Descend a little from the `count` worst, and further if that beats the gap known `before`."""
         before = self._incumbent.gap if before is None else before
         gaps = self._incumbent.offer(parts)
         _, distinct = np.unique(np.round(gaps, 3), return_index=True)
         starts = [parts[:, index] for index in distinct[:count] if math.isfinite(gaps[index])] or [self._oracle.base]
         for part in starts:
-            self._descend(part, steps=4)
+            self.descend(part, steps=4)
         if self._incumbent.gap < before:
-            self._descend(self._incumbent.part, steps=200)
+            self.descend(self._incumbent.part, steps=12)
 
-    def _descend(self, part: Array, steps: int) -> None:
+    def descend(self, part: Array, steps: int = 200) -> None:
         margins, last = self._margins, math.inf
         for _ in range(steps):
             if self._oracle.budget.spent:
@@ -68,7 +80,7 @@ class Descent:
             part = self._next_part(form)
 
     def _next_part(self, form: Forms) -> Array:
-        # The whole piece's program serves every form, where one for each form would be built again and again.
-        program = self._oracle.program(self._margins.inputs)
+        # The whole criterion's program serves every form, where one for each form would be built again and again.
+        program = self._oracle.program(Forms.identity(self._incumbent.criterion.reads))
         _, part = self._oracle.lowest(form, gap=1e-4, program=program)
         return self._incumbent.offer_near(part)[1]

@@ -17,7 +17,7 @@ from mmp.model.forms import ZERO, Forms
 from mmp.model.margins import Margins
 from mmp.solvers.enclosure import sector_directions
 from mmp.solvers.incumbent import Incumbent
-from mmp.solvers.oracle import CONE_ERROR, Oracle
+from mmp.solvers.oracle import Oracle
 from mmp.solvers.program import Program
 
 # Brackets in micrometres: where closing costs nothing, and where each step is a solver call.
@@ -145,7 +145,7 @@ class FixedProof:
         most = oracle.enclosure.highest_norm(terms[1:])
         length = Forms.identity(region.columns([0], [most]))
         region.equate_length(length, terms[1:], most, (claim.angle, claim.half_width))
-        return terms[0] - length, Program(region, min(CONE_ERROR, oracle.rim_error), oracle.budget)
+        return terms[0] - length, Program(region, oracle.cone_error, oracle.budget)
 
     def _ask(self, form: Forms, program: Program | None, relaxed: bool, is_round: bool) -> float:
         width = LOOSE if is_round or (program is not None and program.region.has_rims) else TIGHT

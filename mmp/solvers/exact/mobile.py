@@ -20,9 +20,9 @@ from mmp.solvers.exact.task import Task
 from mmp.solvers.exact.vertices import MOST_BASES, bases_needed, bound_by_vertices
 
 _FEW_BASES = 300_000
-# Boxes to examine while the verdict is open, and when only the bracket's width is.
-_MOST_BOXES = 1000
-_FEW_BOXES = 24
+# Boxes that are examined between two looks at their progress.
+_ROUND = 10
+_MOST_ROUNDS = 100
 
 
 class MobileProof:
@@ -45,11 +45,20 @@ class MobileProof:
             lambda: self._by_vertices(0.8, MOST_BASES),
             lambda: self._by_vertices(0.25, MOST_BASES),
             lambda: self._by_vertices(0.05, MOST_BASES),
-            lambda: boxes.bound(known, _MOST_BOXES if known < -ZERO <= task.incumbent.gap else _FEW_BOXES),
+            lambda: self._by_boxes(boxes, known),
         )
         for attempt in attempts:
             if known < task.enough() and not task.oracle.budget.spent:
                 known = max(known, attempt())
+        return known
+
+    def _by_boxes(self, boxes: BoxProof, known: float) -> float:
+        """Go on while the verdict is open. For the bracket's width alone, go on only while that pays."""
+        task = self._task
+        for _ in range(_MOST_ROUNDS):
+            before, known = known, boxes.bound(known, _ROUND)
+            if not known < -ZERO <= task.incumbent.gap and known - before <= (task.enough() - before) / 10:
+                break
         return known
 
     def _look_harder(self) -> float:

@@ -21,7 +21,7 @@ from mmp.solvers.exact.vertices import MOST_BASES, bases_needed, bound_by_vertic
 from mmp.solvers.incumbent import Incumbent
 from mmp.solvers.interval import Jacobian
 from mmp.solvers.loading import doubtful, roomiest_part
-from mmp.solvers.oracle import Oracle
+from mmp.solvers.oracle import CONE_ERROR, Oracle
 from mmp.solvers.results import WorstCase
 
 # The brackets to reach: in micrometres, and for a gauge with no closed form, as a share of the tolerance.
@@ -64,6 +64,7 @@ class _Proof:
         criterion, misfit = self.criterion, math.inf
         if criterion.fit is not None and criterion.play is not None and doubtful(self.enclosure, [criterion.play]):
             fit = _Proof(self.model, criterion.fit, self.incumbent.base, self.budget)
+            fit.bracket = max(fit.bracket, self.bracket) if fit.mobile else fit.bracket
             lowest_fit = fit.run()
             if lowest_fit < -ZERO:
                 misfit, self.bracket = lowest_fit, max(self.bracket, fit.bracket)
@@ -76,18 +77,35 @@ class _Proof:
         return min(misfit, self._fitting_parts())
 
     def _fitting_parts(self) -> float:
-        spans = [
-            np.abs(piece.coefficients[:, :, piece.inputs.columns > 0]).sum(axis=2).max()
-            for piece in self.criterion.pieces
-        ]
-        oracle = Oracle(self.enclosure, self.incumbent.base, self.budget, self.required, 2e-3 / max(10, *spans))
-        for piece in self.mobile:
-            Descent(piece, oracle, self.incumbent).from_extremes()
-        bound = self._fixed(oracle)
+        fine = self._oracle(LOOSE / 2)
+        if self.mobile:
+            coarse = self._oracle(self.bracket / 20, every_circle=True)
+            for piece in self.mobile:
+                Descent(piece, coarse, self.incumbent).from_extremes()
+            self._polish(fine)
+            if self.criterion.kind != "tolerance":
+                self.bracket = max(self.bracket, MOBILE_BRACKET * abs(self.incumbent.gap))
+        bound = self._fixed(fine)
         if bound < goal(self.incumbent.gap, BRACKET) - ZERO / 2 and not self.budget.spent:
-            finer = Oracle(self.enclosure, self.incumbent.base, self.budget, self.required, oracle.rim_error / 100)
-            bound = max(bound, self._fixed(finer))
-        return min(bound, self._mobile(oracle)) if self.mobile else bound
+            bound = max(bound, self._fixed(self._oracle(LOOSE / 200)))
+        if self.mobile:
+            before = self.incumbent.gap
+            bound = min(bound, self._mobile(fine if -ZERO <= before < self.bracket / 5 else coarse))
+            if self.incumbent.gap < before:
+                self._polish(fine)
+        return bound
+
+    def _oracle(self, error: float, every_circle: bool = False) -> Oracle:
+        """One whose rim contacts, and if asked its other circles, cost at most about `error` micrometres."""
+        pieces = self.criterion.pieces
+        spans = [np.abs(piece.coefficients[:, :, piece.inputs.columns > 0]).sum(axis=2).max() for piece in pieces]
+        relative = min(error / max(10, *spans), 1e-2)
+        cone_error = relative if every_circle else CONE_ERROR
+        return Oracle(self.enclosure, self.incumbent.base, self.budget, self.required, relative, cone_error)
+
+    def _polish(self, oracle: Oracle) -> None:
+        for piece in self.mobile:
+            Descent(piece, oracle, self.incumbent).descend(self.incumbent.part)
 
     def _fixed(self, oracle: Oracle) -> float:
         def enough(width: float) -> float:
