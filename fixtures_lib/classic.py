@@ -65,7 +65,7 @@ def plane_ring_point(
 
 def four_one_one(
     cylinder: Cylinder,
-    end: Surface,
+    face: Surface,
     clock: Surface,
     *,
     stop: Vector,
@@ -77,13 +77,13 @@ def four_one_one(
     stop_variation: Variation | None = None,
     point_variation: Variation | None = None,
 ) -> list[Link]:
-    """Long jaws or a mandrel on `cylinder`, a `stop` on `end`, and a `point` on `clock` that stops the turn.
+    """Long jaws or a mandrel on `cylinder`, a `stop` on `face`, and a `point` on `clock` that stops the turn.
 
     With `diameter` the cylinder floats in a bush, or on a pin, of that size.
     """
     return [
         _centring(cylinder, span, diameter, cylinder_variation or variation, "cylinder"),
-        _point(end, stop, stop_variation or variation, "stop"),
+        _point(face, stop, stop_variation or variation, "stop"),
         _point(clock, point, point_variation or variation, "point"),
     ]
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from mmp.process.tolerance import Datum, Tolerance
     from mmp.report.terminal import show
     from mmp.solvers.results import Simulation, WorstCase
-    from mmp.studies.analysis import Analysis, analyze, analyze_many
+    from mmp.studies.analysis import Analysis, Finding, analyze, analyze_many
     from mmp.studies.solving import check, equations, monte_carlo, worst_case
     from mmp.variation.strategies import Correlated, Ellipse, Independent, Zone
 
@@ -30,16 +30,16 @@ _HOMES = {
     "mmp.process.tolerance": ("Datum", "Tolerance"),
     "mmp.report.terminal": ("show",),
     "mmp.solvers.results": ("Simulation", "WorstCase"),
-    "mmp.studies.analysis": ("Analysis", "analyze", "analyze_many"),
+    "mmp.studies.analysis": ("Analysis", "Finding", "analyze", "analyze_many"),
     "mmp.studies.solving": ("check", "equations", "monte_carlo", "worst_case"),
     "mmp.variation.strategies": ("Correlated", "Ellipse", "Independent", "Zone"),
 }
 
 __all__ = [
-    "Analysis", "Correlated", "CylinderLink", "Datum", "Ellipse", "Hole", "Independent", "InputError", "MmpError",
-    "Plan", "PlanWarning", "Plane", "PlaneLink", "PointLink", "Setup", "Shaft", "Simulation", "SolverError",
-    "Tolerance", "WorstCase", "Zone", "analyze", "analyze_many", "check", "equations", "load", "monte_carlo", "show",
-    "worst_case",
+    "Analysis", "Correlated", "CylinderLink", "Datum", "Ellipse", "Finding", "Hole", "Independent", "InputError",
+    "MmpError", "Plan", "PlanWarning", "Plane", "PlaneLink", "PointLink", "Setup", "Shaft", "Simulation",
+    "SolverError", "Tolerance", "WorstCase", "Zone", "analyze", "analyze_many", "check", "equations", "load",
+    "monte_carlo", "show", "worst_case",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

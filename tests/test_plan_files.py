@@ -52,6 +52,7 @@ STEP = source("step_block")
         ("step_block", "links = [", "# [", ['setup "mill" has no links']),
         ("double_inclined_plane_measured", "[1.2e-8, 1.5e-8]", "[1.3e-8, 1.5e-8]", ["not symmetric"]),
         ("double_inclined_plane_measured", "1.5e-8", "1.5e-9", ["correlation beyond"]),
+        ("bolt", "size = [0.0, 0.025]", "size = [35.0, 35.025]", ['makes "bore"', "from its nominal value"]),
         ("bolt", "span = [0, 10]", "span = [0, 30]", ["link 2", "20 long"]),
         ("bolt", 'contact = "floating", ', "", ["Remove diameter"]),
         ("bolt", "[35.0, 35.025]", "[0.0, 0.025]", ["not their deviations"]),
@@ -144,3 +145,29 @@ def test_plans_are_immutable_values():
 def test_a_bad_script_gets_its_line(write, script, words):
     with pytest.raises(mmp.InputError, match=words):
         mmp.load(write(script, "plan.py"))
+
+
+def test_a_hole_with_a_fit_can_be_varied():
+    hole = mmp.Hole("h", start=(0, 0, 0), end=(0, 0, 9), diameter=5, fit="H7")
+    assert replace(hole, fit="H8", diameter=8).limits == (8, 8.022)
+    with pytest.raises(mmp.InputError, match="only one"):
+        replace(hole, limits=(5, 5.1))
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "words"),
+    [
+        ("step_block", "normal = [0, 0, -1]", "normal = [0, 0, 1]", '"base" has all the other surfaces in front'),
+        ("step_block", 'of = ["top"]', 'of = ["base"]', "its own surfaces as datums"),
+        ("two_pins", ", size = [0.02, 0.05]", "", "gives its size no variation"),
+        ("chuck_and_stop", "variation = { zone = 0.02 }", "variation = { size = 0.02 }", "has no effect"),
+    ],
+)
+def test_a_likely_slip_gets_a_warning(write, name, old, new, words):
+    assert mmp.check(reference(name)) == ()
+    assert any(words in warning for warning in mmp.check(mmp.load(write(source(name).replace(old, new, 1)))))
+
+
+def test_a_plan_with_nothing_to_judge_does_not_pass(write):
+    with pytest.raises(mmp.InputError, match="nothing to judge"):
+        mmp.analyze(mmp.load(write(STEP[: STEP.index("[[tolerances]]")])))

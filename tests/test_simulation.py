@@ -93,7 +93,8 @@ def test_ctrl_c_returns_the_parts_so_far():
         if step == "monte-carlo" and done:
             signal.raise_signal(signal.SIGINT)
 
-    found = mmp.monte_carlo(reference("chamfer"), samples=10**10, progress=interrupt)["chamfer"]
+    with pytest.warns(UserWarning, match="partial"):
+        found = mmp.monte_carlo(reference("chamfer"), samples=10**10, progress=interrupt)["chamfer"]
     assert found.stopped == "interrupted"
     assert 0 < found.samples == found.histogram.counts.sum() < 10**10
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler

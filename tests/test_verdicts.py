@@ -94,15 +94,16 @@ def test_a_proof_stopped_at_any_point_brackets_the_worst_gap(name):
 def test_no_time_leaves_an_open_bracket_and_no_pass():
     finding = mmp.analyze(reference("chamfer"), "exact", time_limit=0).tolerances["chamfer"]
     assert finding.verdict == "undecided"
-    assert "(time limit)" in finding.evidence
+    assert "(exact: time limit)" in finding.evidence
 
 
 def test_ctrl_c_returns_the_bracket_so_far():
     def interrupt(step, done):
-        if step == "exact" and not done:
+        if step.startswith("exact") and not done:
             signal.raise_signal(signal.SIGINT)
 
-    found = mmp.worst_case(reference("three_setups"), progress=interrupt)["last"]
+    with pytest.warns(UserWarning, match="partial"):
+        found = mmp.worst_case(reference("three_setups"), progress=interrupt)["last"]
     assert (found.stopped, found.converged) == ("interrupted", False)
     assert found.bound < expected("three_setups")["last"]["worst_gap"] <= found.gap + 1e-6
 

@@ -44,7 +44,7 @@ def suggest(word: str, valid: Iterable[str], label: str) -> str:
     """A remedy for an unknown name: the nearest valid one, then the list of them."""
     names = list(valid)
     by_folded = {name.casefold(): name for name in names}
-    near = difflib.get_close_matches(word.strip().casefold(), by_folded, n=1, cutoff=0.5)
+    near = difflib.get_close_matches(word.strip().casefold(), by_folded, n=1, cutoff=0.62)
     guess = f'Did you mean "{by_folded[near[0]]}"? ' if near else ""
     shown = ", ".join(names[:30]) + (f" and {len(names) - 30} more" if len(names) > 30 else "")
     return f"{guess}{label}: {shown or 'none'}."

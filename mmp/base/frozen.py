@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import SupportsFloat, TypeVar
 
+from mmp.base.errors import suggest
+
 K = TypeVar("K")
 V = TypeVar("V")
 
@@ -14,7 +16,12 @@ class FrozenMap(Mapping[K, V]):
         self._items = dict(items)
 
     def __getitem__(self, key: K) -> V:
+        if isinstance(key, str) and key not in self._items:
+            raise KeyError(f"{key}. {suggest(key, map(str, self._items), 'Names')}")
         return self._items[key]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._items
 
     def __iter__(self) -> Iterator[K]:
         return iter(self._items)

@@ -21,7 +21,8 @@ def text(value: object, key: str) -> str:
 
 def number(value: object, key: str) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise InputError(f"{key} must be a number, not {value!r}.", "Write it without quotes or units, as in 0.05.")
+        remedy = "Write it without quotes or units" if isinstance(value, str) else "Give one number"
+        raise InputError(f"{key} must be a number, not {value!r:.60}.", f"{remedy}, as in 0.05.")
     if not abs(value) <= _LARGEST or math.isnan(value):  # type: ignore[operator]
         raise InputError(f"{key} is {value}.", f"Give a finite number, no larger than {_LARGEST:g}.")
     return float(value)
@@ -42,6 +43,8 @@ def fraction(value: object, key: str) -> float:
 
 
 def whole(value: object, key: str, least: int) -> int:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{key} is {value!r}.", f"Give a whole number of {least} or more.")
     return int(value)
@@ -65,7 +68,7 @@ def numbers(value: object, key: str, count: int) -> Point:
     if len(listed) != count:
         raise InputError(
             f"{key} needs {count} numbers, and has {len(listed)}.",
-            "Put commas between the numbers, and a point before decimals.",
+            "Write decimals with a point, not a comma." if len(listed) > count else f"Give all {count}.",
         )
     return tuple(number(entry, key) for entry in listed)
 

@@ -8,12 +8,19 @@ from typing import Annotated
 import typer
 
 import mmp
+from mmp.base import inputs
 from mmp.base.errors import within
 from mmp.cli.console import cluster, print_json, progress_bar, working
 from mmp.report.wording import visible
 from mmp.studies.options import DEFAULT_METHODS, METHODS, Options, Settings, checked_methods
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 
 PlanArgument = Annotated[
     str, typer.Argument(metavar="PLAN", help="A .toml file, a .py script that defines `plan`, or the name of a case.")
@@ -52,7 +59,7 @@ def analyze(
             metavar="M", help=f"{', '.join(METHODS)} or all. Repeat it for several.  [default: exact and monte-carlo]"
         ),
     ] = None,
-    samples: Annotated[int, typer.Option(metavar="N", help="Parts to simulate.")] = Settings.samples,
+    samples: Annotated[float, typer.Option(metavar="N", help="Parts to simulate.")] = Settings.samples,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")] = Settings.seed,
     workers: Annotated[int, typer.Option(metavar="N", help="Threads to use.")] = Settings.workers,
     time_limit: Annotated[
@@ -67,7 +74,7 @@ def analyze(
     with working(as_json):
         methods = checked_methods(method or DEFAULT_METHODS)
         options = Options(
-            samples=samples,
+            samples=inputs.whole(samples, "samples", 1),
             seed=seed,
             workers=workers,
             time_limit=time_limit,
@@ -90,7 +97,7 @@ def analyze(
 
 @app.command()
 def check(plan: PlanArgument, as_json: JsonFlag = False) -> None:
-    """List a plan's faults and warnings, without solving it."""
+    """Find a plan's first fault or its warnings, without solving it."""
     with working(as_json):
         loaded = mmp.load(plan)
         with within(plan):
@@ -109,7 +116,7 @@ def equations(
     latex: Annotated[bool, typer.Option("--latex", help="Print LaTeX instead of text.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Print each tolerance's DisGP and GapGP, and its links' conditions."""
+    """Print each tolerance's equations, and its links' conditions."""
     with working(as_json):
         loaded = mmp.load(plan)
         with within(plan):

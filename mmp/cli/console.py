@@ -1,7 +1,11 @@
 """What the commands share: errors as one message, JSON output, progress, and the cluster connection."""
 
 import json
+import shutil
+import signal
 import sys
+import textwrap
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
@@ -10,6 +14,7 @@ import typer
 
 from mmp.base.errors import InputError, MmpError
 from mmp.report.wording import visible
+from mmp.solvers.budget import INTERRUPTED
 
 BAD_INPUT = 2
 
@@ -22,15 +27,21 @@ def print_json(document: object) -> None:
 def working(as_json: bool) -> Iterator[None]:
     """Keeps a script's prints out of standard output, and turns an error into one message and an exit status."""
     try:
-        with redirect_stdout(sys.stderr):
+        with redirect_stdout(sys.stderr), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", INTERRUPTED)  # the report says so
             yield
     except MmpError as error:
         message = visible(": ".join((*error.place, error.cause)))
-        print(message, visible(error.remedy), sep="\n", file=sys.stderr)
+        width = shutil.get_terminal_size().columns if sys.stderr.isatty() else sys.maxsize
+        for line in (message, visible(error.remedy)):
+            print(textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False), file=sys.stderr)
         if as_json:
             print_json({"error": {"place": error.place, "cause": error.cause, "remedy": error.remedy}})
         # A solver that gives no answer leaves the plan undecided.
         raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else 1) from None
+    # Only the output is left. If its reader has gone, end as other tools do, and not with the status of a failure.
+    if hasattr(signal, "SIGPIPE") and sys.stdout is sys.__stdout__:
+        signal.signal(signal.SIGPIPE, signal.SIG_DFL)
 
 
 @contextmanager
@@ -39,14 +50,33 @@ def progress_bar() -> Iterator[Callable[[str, float], None] | None]:
     if not sys.stderr.isatty():
         yield None
         return
+    from numba.core import event
+    from rich import progress
     from rich.console import Console
-    from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-    columns = (SpinnerColumn(), TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn())
-    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("loading", total=1.0)
-        # A task that reaches its total counts as finished, and its spinner and clock would stop.
-        yield lambda step, done: bar.update(task, description=step, completed=min(done, 0.999))
+    words = progress.TextColumn("{task.description}{task.fields[note]}", markup=False)
+    columns = (
+        progress.SpinnerColumn(),
+        words,
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+    )
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("loading", total=1.0, note="")
+
+        class FirstRun(event.Listener):  # type: ignore[misc]
+            def on_start(self, _: object) -> None:
+                bar.update(task, note=" (building kernels, once)")
+
+            def on_end(self, _: object) -> None:
+                pass
+
+        with event.install_listener("numba:compile", FirstRun()):
+            # A task that reaches its total counts as finished, and its spinner and clock would stop.
+            yield lambda step, done: bar.update(
+                task, description=visible(step)[:40], completed=min(done, 0.99), note=""
+            )
 
 
 @contextmanager

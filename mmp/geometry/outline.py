@@ -6,7 +6,7 @@ import numpy as np
 
 from mmp.base.arrays import Array
 from mmp.base.errors import InputError
-from mmp.geometry.frame import Frame
+from mmp.geometry.frame import Frame, describe
 from mmp.geometry.units import typing_slack
 
 
@@ -58,17 +58,18 @@ Outline = Polygon | Disc
 Extent = Polygon | Disc | Axis
 
 
-def flatten(points: Array, plane: Frame, key: str, reach: float = 0.0) -> tuple[Array, Polygon]:
+def flatten(points: Array, plane: Frame, key: str, on: str | None = None, reach: float = 0.0) -> tuple[Array, Polygon]:
     """The area centroid of `points` (n, 3), and their outline about it in the x and y of `plane`.
 
-    The farther the points and the `reach` of their surface, the more they may miss a plane with a rounded normal.
+    The farther the points and the `reach` of the face they lie `on`, the more they may miss a plane with a rounded normal.
     """
     local = plane.to_local(points)
     worst = int(np.argmax(np.abs(local[:, 2])))
     if abs(local[worst, 2]) > typing_slack(reach + float(np.linalg.norm(local, axis=1).max())):
+        which = f"point {worst + 1} of {key}" if len(points) > 1 else f"{key} {describe(points[0])}"
         raise InputError(
-            f"point {worst + 1} of {key} lies {abs(local[worst, 2]):.4g} off the plane.",
-            "Correct the point, or the plane's normal.",
+            f"{which} lies {abs(local[worst, 2]):.4g} off the plane" + ("." if on is None else f' "{on}".'),
+            "Correct the point, or the " + ("normal." if on is None else "name of the surface that it touches."),
         )
     flat, plane = local[:, :2], plane.at(plane.origin + plane.z * local[:, 2].mean())
     if len(flat) == 2 and np.linalg.norm(flat[1] - flat[0]) < 1e-6:

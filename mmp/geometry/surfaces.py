@@ -71,6 +71,10 @@ class Plane:
         return self.extent.radius
 
 
+class _FromFit(tuple[float, ...]):
+    """Limits that were worked out, so that `dataclasses.replace` with another fit or diameter works them out again."""
+
+
 @dataclass(frozen=True)
 class Cylinder:
     """What holes and shafts share. The parameters are rx, ry, tx, ty and size, at the middle of the axis."""
@@ -101,11 +105,12 @@ class Cylinder:
                 settle(self, x_axis=inputs.direction(self.x_axis, "x_axis"))
             if self.fit is not None:
                 limits = fit_limits(self.fit, self.diameter, is_hole=self.material_sign < 0)
-                if self.limits is not None and inputs.interval(self.limits, "limits") != limits:
+                stated = self.limits is not None and not isinstance(self.limits, _FromFit)
+                if stated and inputs.interval(self.limits, "limits") != limits:
                     raise InputError(
                         f"limits differ from those of the fit {self.fit}, {list(limits)}.", "Give only one of the two."
                     )
-                settle(self, limits=limits)
+                settle(self, limits=_FromFit(limits))
             elif self.limits is not None:
                 low, high = inputs.interval(self.limits, "limits")
                 if low < self.diameter / 2 or high > self.diameter * 2:

@@ -37,7 +37,9 @@ def read_plan(path: Path) -> Plan:
     if type(version) is not int or version != FORMAT:
         raise InputError(f"format is {version!r}, and this mmp reads format {FORMAT}.", "Correct it, or upgrade mmp.")
     if not document.keys() & {"format", "surfaces", "setups"}:
-        raise InputError("is not a plan: it has no format, surfaces or setups.", "Start from an example in the manual.")
+        raise InputError(
+            "is not a plan: it has no format, surfaces or setups.", "Start from the example in docs/plan-files.md."
+        )
     top = schema.PlanTable.read(document)
     reader = _Reader({name: _surface(name, raw) for name, raw in top.surfaces.items()})
     return Plan(
@@ -69,7 +71,7 @@ def _surface(name: str, raw: object) -> Surface:
 
 
 def _variation(raw: object) -> Variation:
-    given = schema.VariationTable.read(raw).given()
+    given = schema.VariationTable.read(schema.table(raw, "zone = 0.02")).given()
     correlated = [key for key in ("parameters", "covariance", "mean", "coverage") if key in given]
     strategies = [key for key in ("zone", "ellipse") if key in given] + correlated[:1]
     if len(strategies) > 1:

@@ -22,6 +22,8 @@ class Table(BaseModel):
             raise unknown_key(key, list(cls.model_fields))
         if error["type"] == "missing":
             raise missing_key(key)
+        if key in ("setups", "tolerances"):
+            raise InputError(f"{key} must be a list of tables.", f"Start each one with [[{key}]], in double brackets.")
         kind = {"list_type": "a list in square brackets", "dict_type": "a table"}.get(error["type"], "text in quotes")
         raise InputError(f"{key} cannot be {error['input']!r:.60}.", f"Give {kind}.")
 
@@ -30,9 +32,9 @@ class Table(BaseModel):
         return {key: getattr(self, key) for key in type(self).model_fields if key in self.model_fields_set - set(but)}
 
 
-def table(raw: object) -> dict[str, Any]:
+def table(raw: object, example: str = "key = value, ...") -> dict[str, Any]:
     if not isinstance(raw, dict):
-        raise InputError(f"{raw!r:.60} is not a table.", "Write it as { key = value, ... }.")
+        raise InputError(f"{raw!r:.60} is not a table.", f"Write it as {{ {example} }}.")
     return raw
 
 
@@ -41,7 +43,10 @@ def unknown_key(key: str, valid: list[str]) -> InputError:
 
 
 def missing_key(key: str) -> InputError:
-    return InputError(f'the key "{key}" is missing.', f"Add {key} = ... to this table.")
+    return InputError(
+        f'the key "{key}" is missing.',
+        "Start the file with format = 1." if key == "format" else f"Add {key} = ... to this table.",
+    )
 
 
 class PlanTable(Table):

@@ -32,6 +32,10 @@ def load(source: str | os.PathLike[str]) -> "Plan":
             return _run_script(path)
         if os.fspath(source) in offered("cases"):
             return _plan_in(vars(offered("cases")[os.fspath(source)].load()))
+        near = [f"{source}{suffix}" for suffix in (".toml", ".py") if Path(f"{source}{suffix}").is_file()]
+        if near or path.is_file():
+            remedy = f'Did you mean "{near[0]}"?' if near else "Rename it so that it ends in .toml or .py."
+            raise InputError("does not end in .toml or .py.", remedy)
         raise InputError(
             "is not a .toml file, a .py script or the name of a case.", suggest(path.name, offered("cases"), "Cases")
         )

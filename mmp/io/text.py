@@ -72,8 +72,12 @@ def _syntax_error(text: str, message: str) -> InputError:
     if found is None:
         return InputError(f"is not valid TOML: {message}.", "Close the last bracket or quote.")
     line = text.split("\n")[int(found[1]) - 1].strip()
-    remedy = "Correct the syntax there"
-    if odd := next((name for character, name in _LOOKALIKES.items() if character in line), None):
+    remedy = "Correct the syntax"
+    if _UNDECODED.search(line):
+        remedy = "Save the file as UTF-8"
+    elif line.startswith(('"""', "import ")):
+        remedy = "If this is a Python script, name it .py"
+    elif odd := next((name for character, name in _LOOKALIKES.items() if character in line), None):
         remedy = f"Replace {odd} by the plain character"
     elif re.search(r"=\s*-?\d+,\d", line):
         remedy = "Write decimals with a point"
@@ -81,4 +85,4 @@ def _syntax_error(text: str, message: str) -> InputError:
         remedy = "Write a zero before the decimal point"
     shown = _UNDECODED.sub("\ufffd", line[:200])
     cause = f"not valid TOML ({message[: found.start()]})."
-    return InputError(cause, f"{remedy}: {shown}", (f"line {found[1]}, column {found[2]}",))
+    return InputError(cause, f"{remedy}. The line reads: {shown}", (f"line {found[1]}, column {found[2]}",))

@@ -65,7 +65,7 @@ class PointLink:
     def __post_init__(self) -> None:
         checked_surface(self.on, "on")
         settle(self, at=inputs.numbers(self.at, "at", 3))
-        _settle_patch(self, np.array([self.at]), "at")
+        _settle_patch(self, np.array([self.at]), "the point")
         _check_variation(self)
 
 
@@ -123,6 +123,16 @@ Link = PlaneLink | PointLink | CylinderLink
 def _check_variation(link: Link) -> None:
     if link.variation is not None:
         check_applies(checked_variation(link.variation), link.extent)
+        check_size(link.variation, link.on)
+
+
+def check_size(variation: Variation, surface: Surface) -> None:
+    low, high = variation.ranges.get("size", (0.0, 0.0))
+    if isinstance(surface, Cylinder) and max(-low, high) > surface.diameter / 2:
+        raise InputError(
+            f"size [{low:g}, {high:g}] is too large for a deviation of the diameter {surface.diameter:g}.",
+            "Give how far the diameter lies from its nominal value, as in [0.01, 0.04].",
+        )
 
 
 def _settle_patch(link: PlaneLink | PointLink, points: Array, key: str) -> None:
@@ -130,7 +140,7 @@ def _settle_patch(link: PlaneLink | PointLink, points: Array, key: str) -> None:
     plane = (
         Frame.along(on.frame.origin, -on.frame.z, on.frame.x) if isinstance(on, Plane) else _tangent(on, points, key)
     )
-    centroid, outline = flatten(points, plane, key, 2 * on.reach if isinstance(on, Plane) else 0)
+    centroid, outline = flatten(points, plane, key, on.name, 2 * on.reach if isinstance(on, Plane) else 0)
     settle(link, frame=plane.at(centroid), extent=outline)
 
 

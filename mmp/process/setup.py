@@ -8,7 +8,7 @@ from mmp.base import inputs
 from mmp.base.errors import InputError, within
 from mmp.base.frozen import FrozenMap, settle
 from mmp.geometry.surfaces import checked_surface
-from mmp.process.links import CylinderLink, Link, PlaneLink, PointLink
+from mmp.process.links import CylinderLink, Link, PlaneLink, PointLink, check_size
 from mmp.variation.factors import check_applies
 from mmp.variation.strategies import Variation, checked_variation
 
@@ -28,9 +28,12 @@ class Setup:
             for rank, link in enumerate(links, 1):
                 wanted = "a PlaneLink, PointLink or CylinderLink object"
                 inputs.instance(link, f"link {rank}", (PlaneLink, PointLink, CylinderLink), wanted)
-            if not isinstance(self.makes, Mapping) or not self.makes:
+            if not isinstance(self.makes, Mapping):
+                raise InputError("makes must be a dictionary.", "Write it as {surface: variation, ...}.")
+            if not self.makes:
                 raise InputError("makes names no surface.", "Give each surface that is cut here, with its variation.")
             for surface, variation in self.makes.items():
                 with within(f'makes "{checked_surface(surface, "a key of makes").name}"'):
                     check_applies(checked_variation(variation), surface.extent)
+                    check_size(variation, surface)
             settle(self, links=links, makes=FrozenMap(self.makes.items()))

@@ -57,7 +57,7 @@ class Tolerance:
             surfaces = tuple(checked_surface(surface, "an entry of of") for surface in inputs.items(self.of, "of"))
             if not surfaces:
                 raise InputError("of is empty.", "List the surfaces that the tolerance applies to.")
-            datums = tuple(d if isinstance(d, Datum) else Datum(d) for d in inputs.items(self.datums, "datums"))
+            datums = tuple(_datum(d) for d in inputs.items(self.datums, "datums"))
             inputs.distinct((surface.name for surface in surfaces), "the toleranced surface")
             inputs.distinct((datum.surface.name for datum in datums), "the datum")
             value = inputs.positive(self.value, "value", or_zero=self.modifier is not None)
@@ -80,6 +80,12 @@ class Tolerance:
     def surfaces(self) -> tuple[Surface, ...]:
         """The toleranced surfaces, then the datum features."""
         return (*self.of, *(datum.surface for datum in self.datum_features))
+
+
+def _datum(given: object) -> Datum:
+    if isinstance(given, tuple | list):
+        raise InputError("a datum is a list.", 'Give a surface, or with a modifier gauges.Datum(surface, "M").')
+    return given if isinstance(given, Datum) else Datum(checked_surface(given, "a datum"))
 
 
 def _sized(surface: Surface, modifier: str) -> Cylinder:

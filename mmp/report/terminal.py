@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from mmp.base import inputs
 from mmp.report.wording import ASSOCIATIONS, ASSUMPTIONS, duration, length, percent, visible
 from mmp.solvers.results import Simulation, WorstCase
 from mmp.studies.analysis import Analysis, Finding
@@ -17,15 +18,16 @@ _STYLES = {"passes": "bold green", "fails": "bold red", "undecided": "bold yello
 
 def show(analysis: Analysis, file: IO[str] | None = None) -> None:
     """Print the tables that `mmp analyze` prints."""
+    inputs.instance(analysis, "the thing to show", Analysis, "the result of mmp.analyze(plan)")
     console = Console(file=file, markup=False, emoji=False, highlight=False)
     if not console.is_terminal:
         console.width = 120
 
     def say(*parts: str | Text) -> None:
-        console.print(Text.assemble(*parts), soft_wrap=True)
+        console.print(Text.assemble(*parts), soft_wrap=not console.is_terminal)
 
     units = analysis.units
-    say(Text(visible(analysis.plan), "bold"), f"  (lengths in {units})")
+    say(Text(visible(analysis.plan), "bold"), f"  (lengths in {'inches' if units == 'in' else units})")
     for finding in analysis.tolerances.values():
         say()
         say(Text(visible(finding.name), "bold"), f"  ({visible(finding.type)} {finding.value:g})")
@@ -90,7 +92,7 @@ def _checks(checks: Iterable[Finding], units: str) -> Table:
 
 
 def _notes(analysis: Analysis) -> Iterator[str]:
-    yield "A gap is the room left in the zone. A real part reaches the worst gap, and none goes below the bound."
+    yield "A gap is the room left. A real part has the worst gap; none is below the bound."
     yield ASSUMPTIONS
     rules = {finding.association for finding in analysis.tolerances.values()}
     for rule, words in ASSOCIATIONS.items():
@@ -114,6 +116,8 @@ def _summary(analysis: Analysis) -> Iterator[str | Text]:
             f"({percent(low)} to {percent(high)} with 95 % confidence){stuck}.\n"
         )
     findings = (*analysis.tolerances.values(), *analysis.checks.values())
+    if any(result.stopped == "interrupted" for finding in findings for result in finding.results.values()):
+        yield "The run was interrupted, so some results are partial.\n"
     named = ", ".join(visible(finding.name) for finding in findings if finding.verdict == analysis.verdict)
     yield "The plan is " if analysis.verdict == "undecided" else "The plan "
     yield _verdict(analysis.verdict)

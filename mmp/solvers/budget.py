@@ -4,8 +4,11 @@ import math
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+INTERRUPTED = "mmp was interrupted, so these results are partial. Press Ctrl-C twice to stop the script."
 
 
 class Budget:
@@ -27,7 +30,10 @@ class Budget:
 
 @contextmanager
 def interruptible() -> Iterator[threading.Event]:
-    """An event that the first Ctrl-C sets. A second one raises KeyboardInterrupt as usual."""
+    """An event that the first Ctrl-C sets. A second one raises KeyboardInterrupt as usual.
+
+    The study then returns, so a warning tells a script's user that its results are partial.
+    """
     stop = threading.Event()
     ours = threading.current_thread() is threading.main_thread()
     if not ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
@@ -43,3 +49,5 @@ def interruptible() -> Iterator[threading.Event]:
         yield stop
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+    if stop.is_set():
+        warnings.warn(INTERRUPTED, stacklevel=4)

@@ -1,5 +1,7 @@
 """Confidence limits."""
 
+import math
+
 CONFIDENCE = 0.95
 
 
@@ -13,3 +15,8 @@ def yield_limits(good: int, total: int) -> tuple[float, float]:
     from scipy.special import betaincinv
 
     return float(betaincinv(good, total - good + 1, tail)), float(betaincinv(good + 1, total - good, 1 - tail))
+
+
+def samples_to_show(wanted: float) -> int:
+    """How many parts, all good, bring the lower limit up to `wanted`."""
+    return math.ceil(math.log((1 - CONFIDENCE) / 2) / math.log(wanted))

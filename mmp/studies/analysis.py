@@ -1,12 +1,13 @@
 """The whole analysis of a plan: every tolerance and check, with its verdict."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from threading import Event
 from typing import Unpack
 
 from mmp.base import inputs
-from mmp.base.errors import within
+from mmp.base.errors import InputError, within
 from mmp.base.frozen import FrozenMap
 from mmp.model.criteria import Criterion
 from mmp.model.forms import ZERO
@@ -80,6 +81,13 @@ def analyze_many(
         return analyses + [_analyze_named((*each, stop), plan) for plan in listed[len(analyses) :]]
 
 
+def _jams(fit: Results, tolerance: Results) -> bool:
+    """Whether a tolerance's worst gap is the interference on its datums."""
+    proofs = (fit.get("exact"), tolerance.get("exact"))
+    gaps = [proof.gap for proof in proofs if isinstance(proof, WorstCase) and proof.gap is not None]
+    return len(gaps) == 2 and math.isclose(gaps[0], gaps[1], rel_tol=1e-3)
+
+
 _How = tuple[tuple[str, ...], Settings, Event | None]
 
 
@@ -92,6 +100,8 @@ def _analyze(how: _How, plan: Plan) -> Analysis:
     methods, settings, stop = how
     runner = Runner(plan, settings, stop or Event())
     model, whole_part = runner.model, None
+    if not model.criteria:
+        raise InputError("the plan has nothing to judge.", "Add a tolerance, or give a hole or a shaft its limits.")
     results: dict[Criterion, dict[str, WorstCase | Simulation]] = {criterion: {} for criterion in model.criteria}
     for method in dict.fromkeys(("exact", *methods)):
         if method == "monte-carlo":
@@ -109,6 +119,12 @@ def _analyze(how: _How, plan: Plan) -> Analysis:
     def finding(criterion: Criterion, min_yield: float | None = None) -> Finding:
         found = results[criterion]
         verdict, evidence = judge(found.values(), plan.units, 3 * ZERO * model.micron, min_yield, criterion.understated)
+        if (
+            verdict == FAILS
+            and min_yield is None
+            and _jams(results.get(criterion.fit, {}) if criterion.fit else {}, found)
+        ):
+            evidence += ", because it does not go onto the gauge's datums"
         return Finding(
             name=criterion.name, type=criterion.kind, verdict=verdict, evidence=evidence, results=FrozenMap(found)
         )

@@ -43,7 +43,8 @@ class Runner:
 
     def worst_cases(self, method: str, criteria: Sequence[Criterion]) -> list[WorstCase]:
         settings = self._settings
-        settings.report(method, 0)
+        steps = [*(f"{method}: {criterion.name}" for criterion in criteria), method]
+        settings.report(steps[0], 0)
         portable = replace(settings, client=None, progress=None)
         local = _Job(self.model, self._base, method, portable, self._stop)
         tasks = [self.model.criteria.index(criterion) for criterion in criteria]
@@ -52,7 +53,7 @@ class Runner:
         if not (remote and self._stop.is_set()):
             for result in self._pool.run(_solve, replace(local, stop=None) if remote else local, tasks, self._stop):
                 results.append(result)
-                settings.report(method, len(results) / len(tasks))
+                settings.report(steps[len(results)], len(results) / len(tasks))
         # After Ctrl-C, what the cluster has not returned gets the quick bracket of a spent budget.
         return results + [_solve(local, task) for task in tasks[len(results) :]]
 

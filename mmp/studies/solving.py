@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Unpack
 
 from mmp.base import inputs
-from mmp.base.errors import PlanWarning
+from mmp.base.errors import InputError, PlanWarning
 from mmp.base.frozen import FrozenMap
 from mmp.model.compiler import compile_plan
 from mmp.process.plan import Plan
@@ -26,6 +26,8 @@ def worst_case(
 
     A time limit or Ctrl-C returns what is known so far. `analyze` also runs the size, loading and datum-fit checks.
     """
+    if method == "monte-carlo":
+        raise InputError("a simulation gives no worst case.", "Call mmp.monte_carlo(plan) instead.")
     inputs.choice(method, "method", WORST_CASE_METHODS)
     with interruptible() as stop:
         runner = Runner(plan, Settings.of(options), stop)

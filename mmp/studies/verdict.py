@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from mmp.base.errors import SolverError
 from mmp.solvers.results import Simulation, WorstCase
+from mmp.statistics.confidence import samples_to_show
 
 PASSES, FAILS, UNDECIDED = "passes", "fails", "undecided"
 
@@ -35,8 +36,8 @@ def judge(
         verdict, evidence = _by_worst_case(gap, bound, simulation, units)
     if verdict == FAILS and understated:
         return UNDECIDED, f"{evidence}, but with a gauge that uses only part of its datum's play"
-    stopped = {result.stopped for result in listed} - {None}
-    return verdict, evidence + "".join(f" ({reason})" for reason in sorted(map(str, stopped)))
+    stopped = [f"{result.method}: {result.stopped}" for result in listed if result.stopped]
+    return verdict, evidence + (f" ({', '.join(stopped)})" if stopped else "")
 
 
 def _by_worst_case(
@@ -77,4 +78,6 @@ def _by_yield(simulation: Simulation | None, min_yield: float) -> tuple[str, str
         return PASSES, f"{limits}, and {wanted} is required"
     if high < min_yield:
         return FAILS, f"{limits}, below the {wanted} required"
+    if simulation.conforming == simulation.samples:
+        return UNDECIDED, f"{limits}; showing {wanted} takes {samples_to_show(min_yield):,} samples without a bad part"
     return UNDECIDED, f"{limits}; more samples would tell whether it reaches {wanted}"

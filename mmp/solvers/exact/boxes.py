@@ -11,7 +11,7 @@ from mmp.model.forms import Forms
 from mmp.model.margins import Margins
 from mmp.solvers.exact.descent import Descent
 from mmp.solvers.exact.fixed import FixedProof
-from mmp.solvers.exact.rule import Box, Rule, RuleFinder
+from mmp.solvers.exact.rule import Box, Rule, RuleFinder, Ways
 from mmp.solvers.exact.task import Task
 
 
@@ -20,7 +20,8 @@ class BoxProof:
 
     def __init__(self, margins: Margins, unplayed: Sequence[Margins], task: Task) -> None:
         self._margins, self._unplayed, self._task = margins, unplayed, task
-        self._finders: dict[tuple[Margins, int], RuleFinder] = {}
+        self._finders: dict[tuple[Margins, int, bool], RuleFinder] = {}
+        self._ways = Ways(task)
         self._open: list[tuple[float, int, int, Box]] = [(-math.inf, 0, 0, {})]
         self._settled, self._examined = math.inf, 0
         self._modes_matter = False
@@ -40,20 +41,22 @@ class BoxProof:
                 heapq.heappush(self._open, (bound, 2 * self._examined + side, depth + 1, half))
         return max(known, min([self._settled, *(box[0] for box in self._open[:1])]))
 
-    def _finder(self, margins: Margins, depth: int) -> RuleFinder:
+    def _best_rule(self, margins: Margins, box: Box, depth: int) -> tuple[RuleFinder, Rule | None]:
         """Deeper boxes get finer polygons, in case those are what holds the bound down."""
-        level = min(depth // 4, 6)
-        if (margins, level) not in self._finders:
-            self._finders[margins, level] = RuleFinder(
-                margins, self._task, self._task.sectors(margins, 0.25 / 2**level)
-            )
-        return self._finders[margins, level]
+        task, level = self._task, min(depth // 4, 6)
+
+        def finder(follows_own: bool) -> RuleFinder:
+            key = (margins, level, follows_own)
+            if key not in self._finders:
+                self._finders[key] = RuleFinder(margins, task, task.sectors(margins, 0.25 / 2**level), follows_own)
+            return self._finders[key]
+
+        return self._ways.best(finder, box, task.enough())
 
     def _examine(self, box: Box, bound: float, depth: int) -> tuple[float, list[Box]]:
-        task, finder = self._task, self._finder(self._margins, depth)
-        rule = finder.find(box)
+        task, (finder, rule) = self._task, self._best_rule(self._margins, box, depth)
         if rule is None:
-            rules = [self._finder(piece, depth).find(box) for piece in self._unplayed]
+            rules = [self._best_rule(piece, box, depth)[1] for piece in self._unplayed]
             bound = max(bound, min((found.bound if found else -math.inf for found in rules), default=-math.inf))
             return bound, [] if bound >= task.enough() else self._split_clearance(finder, box)
         bound = max(bound, rule.bound)

@@ -57,7 +57,8 @@ class MobileProof:
         task = self._task
         for _ in range(_MOST_ROUNDS):
             before, known = known, boxes.bound(known, _ROUND)
-            if not known < -ZERO <= task.incumbent.gap and known - before <= (task.enough() - before) / 10:
+            pays = known < -ZERO <= task.incumbent.gap or known - before > (task.enough() - before) / 10
+            if known >= task.enough() or not pays:
                 break
         return known
 

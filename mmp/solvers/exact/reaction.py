@@ -13,7 +13,7 @@ import numpy as np
 
 from mmp.model.margins import Margins, flat_rows
 from mmp.solvers.enclosure import sector_directions
-from mmp.solvers.exact.rule import RuleFinder
+from mmp.solvers.exact.rule import RuleFinder, Ways
 from mmp.solvers.exact.task import Task
 
 _FIRST_SECTORS = 16
@@ -30,8 +30,7 @@ def shifts_on_one_datum(margins: Margins) -> bool:
 class ReactionProof:
     def __init__(self, margins: Margins, task: Task) -> None:
         self._margins, self._task = margins, task
-        # Whether a rule follows the toleranced surfaces' own errors. The first sector that falls short decides.
-        self._ways = [False, True]
+        self._ways = Ways(task)
         sectors = task.sectors(margins, 0.15)
         self._sectors = sectors[~margins.guards]
         first, second = margins.weights[margins.guards]
@@ -57,16 +56,10 @@ class ReactionProof:
         return min([settled, *(sector[0] for sector in sectors)])
 
     def _in_sector(self, angle: float, half: float, target: float) -> float:
-        wedge, bounds = self._wedge(angle, half), []
+        wedge = self._wedge(angle, half)
         sectors = np.concatenate([self._sectors, np.ones(wedge.guards.sum(), dtype=np.intp)])
-        for follows_own in self._ways:
-            rule = RuleFinder(wedge, self._task, sectors, follows_own).find({})
-            bounds.append(rule.bound if rule else -math.inf)
-            if bounds[-1] >= target:
-                return bounds[-1]
-        if len(bounds) == 2:
-            self._ways = [bounds[1] > bounds[0] + self._task.allowance / 10]
-        return max(bounds)
+        _, rule = self._ways.best(lambda follows_own: RuleFinder(wedge, self._task, sectors, follows_own), {}, target)
+        return rule.bound if rule else -math.inf
 
     def _wedge(self, angle: float, half: float) -> Margins:
         """The gauge's rows, with the tangents of one sector in place of the datum's ends.

@@ -8,7 +8,7 @@ dual of a conic program with one weighted part wᵢ = λᵢ (1, zᵢ) for each r
 Clarabel solves it. The bound is then worked out again from its multipliers, so it does not rest on that solver.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import clarabel
@@ -123,6 +123,25 @@ class RuleFinder:
         rest = costs - multipliers @ shape
         rest[:, : self._read] += self._moves @ gains
         return np.asarray(np.minimum(rest * limits[:, 0], rest * limits[:, 1]).sum(axis=1))
+
+
+class Ways:
+    """Tries the quick rule and then the full one, until a first shortfall shows whether the full one is any better."""
+
+    def __init__(self, task: Task) -> None:
+        self._task, self._follows_own = task, [False, True]
+
+    def best(self, finder: Callable[[bool], RuleFinder], box: Box, target: float) -> tuple[RuleFinder, Rule | None]:
+        tried = []
+        for follows_own in self._follows_own:
+            found = finder(follows_own)
+            rule = found.find(box)
+            if rule is None or rule.bound >= target:  # own errors do not reach the datums, so no rule fits them either
+                return found, rule
+            tried.append((found, rule))
+        if len(tried) == 2:
+            self._follows_own = [tried[1][1].bound > tried[0][1].bound + self._task.allowance / 10]
+        return max(tried, key=lambda pair: pair[1].bound)
 
 
 def _into_cones(multipliers: Array, spans: list[tuple[str, slice]]) -> Array:
