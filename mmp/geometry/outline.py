@@ -61,7 +61,7 @@ Extent = Polygon | Disc | Axis
 def flatten(points: Array, plane: Frame, key: str, on: str | None = None, reach: float = 0.0) -> tuple[Array, Polygon]:
     """The area centroid of `points` (n, 3), and their outline about it in the x and y of `plane`.
 
-    The farther the points and the `reach` of the face they lie `on`, the more they may miss a plane with a rounded normal.
+    With a rounded normal, they may miss the plane by more the larger the `reach` of the face that they lie `on`.
     """
     local = plane.to_local(points)
     worst = int(np.argmax(np.abs(local[:, 2])))

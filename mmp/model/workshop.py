@@ -52,10 +52,12 @@ class Workshop:
 
     def _seat(self, parts: Array, rng: Generator | None) -> Indices:
         loaded = np.full(parts.shape[1], len(self.model.floating))
+        # An optimiser would use up the width of zero, and so find parts that no bound allows for.
+        least = -ZERO / 50 if rng is None else -ZERO
         for step in self._steps:
             fit = step.run(parts, rng)
-            if fit is not None and fit.min() < -ZERO:
-                np.minimum(loaded, self.model.floating.index(step.stage), out=loaded, where=fit < -ZERO)
+            if fit is not None and fit.min() < least:
+                np.minimum(loaded, self.model.floating.index(step.stage), out=loaded, where=fit < least)
         return loaded
 
     def measure(self, parts: Array, loaded: Indices, tolerance: float = FINE) -> Array:

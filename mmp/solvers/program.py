@@ -50,6 +50,7 @@ class Program:
         self._lp = self._linear_program()
         self._relaxed = self._solver()
         self._integer: highspy.Highs | None = None
+        self._feasible = False
 
     def relax(self, form: Forms) -> Solution:
         """Minimise with the binaries relaxed."""
@@ -76,11 +77,16 @@ class Program:
         status, info = highs.getModelStatus(), highs.getInfo()
         found = self._values(highs) if info.primal_solution_status == highspy.kSolutionStatusFeasible else None
         if status in (_Status.kInfeasible, _Status.kObjectiveBound) and math.isfinite(cutoff):
-            return Solution(cutoff, found)
+            # Nothing is below the cutoff, unless rounding has left the region itself empty.
+            return Solution(cutoff if self._holds_a_point() else -math.inf, found)
         stopped = status in (_Status.kTimeLimit, _Status.kInterrupt) and info.mip_node_count > 0
         if status == _Status.kOptimal or stopped:
             return Solution(min(cutoff, info.mip_dual_bound + constant), found)
         return Solution(-math.inf, found)
+
+    def _holds_a_point(self) -> bool:
+        self._feasible = self._feasible or self.relax(Forms.zero(1)).values is not None
+        return self._feasible
 
     def _linear_program(self) -> highspy.HighsLp:
         region, lp = self.region, highspy.HighsLp()

@@ -9,6 +9,9 @@ from mmp.statistics.histogram import Histogram
 
 Part = Mapping[str, float]
 
+# A part this many micrometres below a bound is more than rounding, and discredits both.
+CONTRADICTION = 1e-3
+
 
 @dataclass(frozen=True, eq=False)
 class Term:

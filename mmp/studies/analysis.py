@@ -10,11 +10,10 @@ from mmp.base import inputs
 from mmp.base.errors import InputError, within
 from mmp.base.frozen import FrozenMap
 from mmp.model.criteria import Criterion
-from mmp.model.forms import ZERO
 from mmp.process.plan import Plan
 from mmp.solvers.budget import interruptible
 from mmp.solvers.pool import Pool
-from mmp.solvers.results import Simulation, WorstCase, Yield
+from mmp.solvers.results import CONTRADICTION, Simulation, WorstCase, Yield
 from mmp.studies.options import DEFAULT_METHODS, Options, Settings, checked_methods
 from mmp.studies.runner import Runner
 from mmp.studies.verdict import FAILS, PASSES, UNDECIDED, judge
@@ -118,7 +117,9 @@ def _analyze(how: _How, plan: Plan) -> Analysis:
 
     def finding(criterion: Criterion, min_yield: float | None = None) -> Finding:
         found = results[criterion]
-        verdict, evidence = judge(found.values(), plan.units, 3 * ZERO * model.micron, min_yield, criterion.understated)
+        verdict, evidence = judge(
+            found.values(), plan.units, CONTRADICTION * model.micron, min_yield, criterion.understated
+        )
         if (
             verdict == FAILS
             and min_yield is None

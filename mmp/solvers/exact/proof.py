@@ -22,7 +22,7 @@ from mmp.solvers.incumbent import Incumbent
 from mmp.solvers.interval import Jacobian
 from mmp.solvers.loading import doubtful, roomiest_part
 from mmp.solvers.oracle import CONE_ERROR, Oracle
-from mmp.solvers.results import WorstCase
+from mmp.solvers.results import CONTRADICTION, WorstCase
 
 # The brackets to reach: in micrometres, and for a gauge with no closed form, as a share of the tolerance.
 BRACKET = 0.01
@@ -35,7 +35,7 @@ def exact(model: Model, criterion: Criterion, base: Array, budget: Budget) -> Wo
     proof = _Proof(model, criterion, base, budget)
     bound = proof.run()
     gap = proof.incumbent.gap
-    if bound > gap + ZERO:
+    if bound > gap + CONTRADICTION:
         raise SolverError(
             f'the proof of "{criterion.name}" contradicts itself: '
             f"a part is {(bound - gap) * model.micron:.3g} below its bound.",
