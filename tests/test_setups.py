@@ -238,3 +238,17 @@ def test_a_button_typed_to_three_decimals_lies_on_its_inclined_face(degrees):
     face = mmp.Plane("face", normal=np.round((0, -s, c), 3), boundary=corners)
     assert mmp.PointLink(face, middle).frame.origin == pytest.approx(middle)
     assert mmp.PlaneLink(face).frame.origin == pytest.approx(middle, abs=2e-3)
+
+
+def test_a_turned_part_that_is_the_same_in_every_direction():
+    """The jaws tilt the bar by up to 0.02 / 40, which acts on the radii of both faces. The bar's own errors cancel."""
+    bar = mmp.Shaft("bar", start=(0, 0, 0), end=(0, 0, 60), diameter=40)
+    back = mmp.Plane("back", normal=(0, 0, -1), center=(0, 0, 0), diameter=40)
+    tip = mmp.Plane("tip", normal=(0, 0, 1), center=(0, 0, 100), diameter=25)
+    links = [
+        mmp.CylinderLink(bar, span=(0, 40), variation=mmp.Zone(0.02)),
+        mmp.PlaneLink(back, variation=mmp.Zone(0.01)),
+    ]
+    tolerance = gauges.position("t", [tip], 0.2, [bar, back])
+    found = worst(plan_of({bar: mmp.Zone(0.02), back: mmp.Zone(0.03)}, links, {tip: mmp.Zone(0.02)}, tolerance))
+    assert (found.gap, found.bound) == pytest.approx([0.1 - 0.01 - 0.005 - (20 + 12.5) * 5e-4] * 2, abs=1e-5)

@@ -16,6 +16,7 @@ from mmp.base.arrays import Array, Indices
 from mmp.model.forms import ZERO, Forms
 from mmp.model.margins import Margins
 from mmp.solvers.enclosure import sector_directions
+from mmp.solvers.exact.rims import RimCells
 from mmp.solvers.incumbent import Incumbent
 from mmp.solvers.oracle import Oracle
 from mmp.solvers.program import Program
@@ -70,13 +71,14 @@ class FixedProof:
 
     def bound(self) -> float:
         margins, oracle = self._margins, self._oracle
-        counts = np.where(margins.round, _FIRST_SECTORS, 1)
+        by_rims = RimCells(margins, oracle.enclosure).bounds(self._try_extremes, lambda: self._cutoff(LOOSE))
+        counts = np.where(margins.round, _FIRST_SECTORS, 1) * np.isneginf(by_rims)
         rows = np.repeat(np.arange(len(margins)), counts)
         half_widths = np.where(margins.round[rows], np.pi / _FIRST_SECTORS, 0)
         angles = 2 * half_widths * (np.arange(len(rows)) % _FIRST_SECTORS)
         staged = margins.coefficients[:, :, oracle.staged[self._columns]]
         coupled = np.asarray(staged.any(axis=(1, 2)) | bool(oracle.required))
-        settled, claims = math.inf, list[_Claim]()
+        settled, claims = float(by_rims[counts == 0].min(initial=math.inf)), list[_Claim]()
         while len(rows):
             forms = self._forms(rows, angles, half_widths)
             bounds = oracle.enclosure.lowest(forms)
