@@ -19,7 +19,7 @@ from mmp.solvers.exact.mobile import MobileProof
 from mmp.solvers.exact.task import Task
 from mmp.solvers.exact.vertices import MOST_BASES, bases_needed, bound_by_vertices
 from mmp.solvers.incumbent import Incumbent
-from mmp.solvers.interval import Jacobian
+from mmp.solvers.interval import SECTORS, Jacobian
 from mmp.solvers.loading import doubtful, roomiest_part
 from mmp.solvers.oracle import CONE_ERROR, Oracle
 from mmp.solvers.results import CONTRADICTION, WorstCase
@@ -65,7 +65,7 @@ class _Proof:
         if criterion.fit is not None and criterion.play is not None and doubtful(self.enclosure, [criterion.play]):
             fit = _Proof(self.model, criterion.fit, self.incumbent.base, self.budget)
             fit.bracket = max(fit.bracket, self.bracket) if fit.mobile else fit.bracket
-            lowest_fit = fit.run()
+            lowest_fit = max(fit.run(), self.enclosure.lowest_margin(criterion.play.margins, SECTORS))
             if lowest_fit < -ZERO:
                 misfit, self.bracket = lowest_fit, max(self.bracket, fit.bracket)
                 self.incumbent.offer_near(fit.incumbent.part)
