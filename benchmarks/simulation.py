@@ -127,7 +127,7 @@ def _memory() -> Row:
 def _growth() -> Row:
     def per_part(setups: int) -> float:
         plan = large_plan(setups)
-        return min(mmp.monte_carlo(plan, samples=100_000)["top 0"].seconds for _ in range(3)) / 100_000
+        return min(mmp.monte_carlo(plan, samples=1_000_000)["top 0"].seconds for _ in range(3)) / 1_000_000
 
     small, large = per_part(5), per_part(20)
     baseline, result = f"5 setups, {duration(small)}", f"{large / small:.1f} × for 4 × the plan"

@@ -17,6 +17,7 @@ from mmp.solvers.space import Space
 
 _SIMULATED = 2000
 _SCOUTS = 2000
+_SHAKES = 4
 
 
 @dataclass(frozen=True)
@@ -40,16 +41,21 @@ def search(
     elif len(space):
         lineage = evolve(space, effort.population, effort.generations, seed, budget)
         if method == "hybrid":
-            polish(space, _best_of_each_basin(space, lineage, effort.starts, budget), budget)
+            polish(space, _best_of_each_basin(space, lineage, effort.starts, seed, budget), budget)
     return incumbent.result(method, time.perf_counter() - started, budget.spent)
 
 
-def _best_of_each_basin(space: Space, lineage: list[Array], count: int, budget: Budget) -> Array:
+def _best_of_each_basin(space: Space, lineage: list[Array], count: int, seed: int, budget: Budget) -> Array:
     """The GA's best, and its best from other basins.
 
     A population settles on one contact mode early. So its first generations, and its last, are each walked down
-    their own gradient.
+    their own gradient. The lowest are then shaken, by reversing some of their coordinates, and walked down again.
     """
-    scouted = space.walked_down(np.hstack([lineage[-1], *lineage[:-1]])[:, :_SCOUTS], count - 1, budget)
+    rng = np.random.default_rng(seed)
+    scouted = space.walked_down(np.hstack([lineage[-1], *lineage[:-1]])[:, :_SCOUTS], count, budget)
+    for _ in range(_SHAKES):
+        shaken = scouted[:, rng.integers(scouted.shape[1], size=_SCOUTS // _SHAKES)]
+        shaken *= np.where(rng.random(shaken.shape) < rng.uniform(0.05, 0.3, shaken.shape[1]), -1, 1)
+        scouted = space.walked_down(np.hstack([scouted, shaken]), count, budget)
     space.incumbent.note_progress()
-    return np.hstack([lineage[-1][:, :1], scouted])
+    return np.hstack([lineage[-1][:, :1], scouted[:, : count - 1]])
