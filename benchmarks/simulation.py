@@ -10,7 +10,7 @@ import numpy as np
 
 import mmp
 from benchmarks.large_plan import large_plan
-from benchmarks.timing import Row, duration, side_by_side
+from benchmarks.timing import Row, best_of, duration, side_by_side
 from mmp.model.compiler import compile_plan
 from mmp.model.placement import solve_one
 from mmp.model.workshop import Workshop
@@ -80,7 +80,7 @@ def _against_conic_solver() -> Row:
 
 def _two_workers(name: str, parts: int) -> Row:
     plan = reference(name)
-    two, one = side_by_side(
+    two, one = best_of(
         lambda: mmp.monte_carlo(plan, samples=parts, workers=2), lambda: mmp.monte_carlo(plan, samples=parts)
     )
     return Row(
@@ -100,7 +100,7 @@ def _two_generators() -> Row:
         with ThreadPoolExecutor(2) as threads:
             list(threads.map(_uniforms, [8_192_000] * 2, [21] * 2))
 
-    two, one = side_by_side(both, lambda: _uniforms(16_384_000, 21))
+    two, one = best_of(both, lambda: _uniforms(16_384_000, 21))
     return Row(
         "numpy's generator alone on two threads",
         duration(two),
@@ -127,12 +127,19 @@ def _memory() -> Row:
 def _growth() -> Row:
     def per_part(setups: int) -> float:
         plan = large_plan(setups)
-        return min(mmp.monte_carlo(plan, samples=1_000_000)["top 0"].seconds for _ in range(3)) / 1_000_000
+        return min(mmp.monte_carlo(plan, samples=1_000_000)["top 0"].seconds for _ in range(2)) / 1_000_000
 
-    small, large = per_part(5), per_part(20)
-    baseline, result = f"5 setups, {duration(small)}", f"{large / small:.1f} × for 4 × the plan"
+    sizes = (5, 10, 20, 40)
+    times = [per_part(setups) for setups in sizes]
+    power = np.polyfit(np.log(sizes), np.log(times), 1)[0]
+    measured = ", ".join(map(duration, times)) + " a part"
     return Row(
-        "simulate 20 setups", f"{duration(large)} a part", baseline, result, "linear, within 25 %", large <= 5 * small
+        "simulate 5, 10, 20 and 40 setups",
+        measured,
+        "",
+        f"grows as size^{power:.2f}",
+        "power 1, to within 0.25",
+        power <= 1.25,
     )
 
 

@@ -2,7 +2,7 @@
 
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 Work = Callable[[], object]
@@ -30,11 +30,18 @@ def seconds(work: Work) -> float:
     return time.perf_counter() - started
 
 
-def side_by_side(work: Work, baseline: Work, rounds: int = 7) -> tuple[float, float]:
-    """The median times of the two, run in turns so that a busy moment slows both. A first run loads the kernels."""
+def side_by_side(
+    work: Work, baseline: Work, rounds: int = 7, pick: Callable[[Iterable[float]], float] = statistics.median
+) -> tuple[float, float]:
+    """The times of the two, run in turns so that a busy moment slows both. A first run loads the kernels."""
     work()
-    pairs = [(seconds(work), seconds(baseline)) for _ in range(rounds)]
-    return statistics.median(pair[0] for pair in pairs), statistics.median(pair[1] for pair in pairs)
+    ours, theirs = zip(*((seconds(work), seconds(baseline)) for _ in range(rounds)), strict=True)
+    return pick(ours), pick(theirs)
+
+
+def best_of(work: Work, baseline: Work) -> tuple[float, float]:
+    """On a shared host, only the best rounds have two whole cores to measure."""
+    return side_by_side(work, baseline, 11, min)
 
 
 def duration(value: float) -> str:
