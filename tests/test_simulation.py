@@ -14,6 +14,7 @@ from scipy import stats
 
 import gauges
 import mmp
+from mmp.base.jit import kernel
 from mmp.statistics.confidence import yield_limits
 from mmp.statistics.tally import KEPT, Tally
 from tests.parts import BASE, PERFECT, ROOT, TOP, plan_of, reference
@@ -133,3 +134,9 @@ def test_losing_a_worker_in_mid_run_changes_nothing(client):
     assert killed_at[0] < 0.5
     assert victims[0] not in client.run(os.getpid, on_error="ignore").values()
     assert found == mmp.monte_carlo(plan, samples=8_000_000)
+
+
+def test_a_kernel_compiles_where_it_cannot_be_cached():
+    names = {}
+    exec("def double(x): return 2 * x", names)  # numba has no folder for a function without a file
+    assert kernel(names["double"])(21) == 42
