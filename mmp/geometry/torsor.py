@@ -21,6 +21,17 @@ def transport(source: Array, target: Array) -> Array:
     return matrix
 
 
+def heights(points: Array) -> Array:
+    """From (rx, ry, tz) to the height tz + rx y − ry x of each point (x, y)."""
+    return np.column_stack([points[:, 1], -points[:, 0], np.ones(len(points))])
+
+
+def end_offsets(length: float) -> Array:
+    """From (rx, ry, tx, ty) to the offsets (tx + ry z, ty − rx z) of the two ends of an axis."""
+    z = length / 2
+    return np.array([[0, -z, 1, 0], [z, 0, 0, 1], [0, z, 1, 0], [-z, 0, 0, 1]])
+
+
 @dataclass(frozen=True, eq=False)
 class TorsorSpace:
     """Torsors at the part's `centre`, with rotations multiplied by its `size` so that all six are lengths."""

@@ -112,9 +112,7 @@ class Model:
     def named_parts(self, parts: Array) -> list[Mapping[str, float]]:
         """Each part's machining, fixture and link parameters by name, in radians and the plan's units."""
         places, matrix, units = self._named
-        values = np.empty((len(places), parts.shape[1]))
-        kernels.multiply(matrix, parts, values)
-        return [NamedValues(places, row) for row in values.T * units + 0.0]
+        return [NamedValues(places, row) for row in kernels.product(matrix, parts).T * units + 0.0]
 
     @cached_property
     def _named(self) -> tuple[dict[str, int], kernels.Sparse, Array]:

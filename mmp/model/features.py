@@ -7,6 +7,7 @@ import numpy as np
 from mmp.base.arrays import Array
 from mmp.geometry.outline import Disc
 from mmp.geometry.surfaces import Cylinder, Surface
+from mmp.geometry.torsor import end_offsets, heights
 from mmp.model.forms import Forms
 from mmp.model.margins import Margins
 
@@ -32,17 +33,6 @@ def verification_points(surface: Surface, size: float) -> tuple[tuple[str, ...],
         corners = surface.frame.to_local(surface.boundary or ())[:, :2]
         labels = tuple(f"vertex {np.argmin(np.linalg.norm(corners - point, axis=1)) + 1}" for point in points)
     return labels, heights(points / size)
-
-
-def heights(points: Array) -> Array:
-    """From (rx, ry, tz) to the height tz + rx y − ry x of each point (x, y)."""
-    return np.column_stack([points[:, 1], -points[:, 0], np.ones(len(points))])
-
-
-def end_offsets(length: float) -> Array:
-    """From (rx, ry, tx, ty) to the offsets (tx + ry z, ty − rx z) of the two ends of an axis."""
-    z = length / 2
-    return np.array([[0, -z, 1, 0], [z, 0, 0, 1], [0, z, 1, 0], [-z, 0, 0, 1]])
 
 
 @dataclass(frozen=True, eq=False)

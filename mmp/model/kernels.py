@@ -80,8 +80,14 @@ def _tagged(value: float, row: int) -> float:
     return np.int64((np.float64(value).view(np.int64) & ~_TAG) | row).view(np.float64)
 
 
+def product(matrix: Sparse, batch: Array) -> Array:
+    out = np.empty((len(matrix[0]) - 1, batch.shape[1]))
+    _multiply(matrix, batch, out)
+    return out
+
+
 @kernel
-def multiply(matrix: Sparse, batch: Array, out: Array) -> None:
+def _multiply(matrix: Sparse, batch: Array, out: Array) -> None:
     """out = matrix @ batch."""
     count, source, target = batch.shape[1], batch.reshape(-1), out.reshape(-1)
     for start in range(0, count, TILE):

@@ -46,14 +46,11 @@ class Mobile:
         self._inputs = kernels.sparse(margins.inputs.coefficients, margins.inputs.columns)
         self._table = kernels.sparse(np.vstack([self._inverse @ limits, _terms(margins)]))
 
-    def solve(
-        self, parts: Array, out: Array, tolerance: float, fit: Array | None = None, places: Array | None = None
-    ) -> Array:
-        """Fill and return `out`, and fill `places` if given. Parts whose `fit` is negative get zero."""
+    def solve(self, parts: Array, tolerance: float, fit: Array | None = None, places: Array | None = None) -> Array:
+        """The parts' values, which are zero where `fit` is negative. Fills `places` if given."""
         count, shape = parts.shape[1], (0,) * (self.margins.mobility + 1)
-        relief = np.zeros(count)
-        if fit is not None:
-            relief, out[:] = np.where(fit >= -ZERO, np.maximum(-fit, 0), np.nan), 0
+        out = np.zeros(count)
+        relief = np.zeros(count) if fit is None else np.where(fit >= -ZERO, np.maximum(-fit, 0), np.nan)
         places = np.empty((0, count)) if places is None else places
         fixed = (shape, self._inputs, self._table, self._pairs, self._gradients, self._inverse)
         kernels.best_place(*fixed, parts, relief, (tolerance, FINE, ZERO), out, places)
@@ -71,25 +68,20 @@ class Meter:
         fixed = [(pieces[0], row) for row, (pieces, _) in enumerate(criteria) if not pieces[0].mobility]
         self._fixed = Fixed(fixed) if fixed else None
         later = [
-            (row, [Mobile(piece) for piece in pieces if piece.mobility], bool(pieces[0].mobility), fit)
+            (row, [Mobile(piece) for piece in pieces if piece.mobility], fit)
             for row, (pieces, fit) in enumerate(criteria)
             if fit is not None or pieces[-1].mobility
         ]
         self._later = sorted(later, key=lambda entry: entry[-1] is not None)  # the fits first
 
     def read(self, parts: Array, tolerance: float) -> Array:
-        gaps = np.empty((self._count, parts.shape[1]))
+        gaps = np.full((self._count, parts.shape[1]), np.inf)
         if self._fixed is not None:
             self._fixed.values(parts, gaps)
-        for row, pieces, is_blank, fit in self._later:
+        for row, pieces, fit in self._later:
             misfit = None if fit is None or gaps[fit].min() >= 0 else gaps[fit]
-            for index, piece in enumerate(pieces):
-                if is_blank and not index:
-                    piece.solve(parts, gaps[row], tolerance, misfit)
-                else:
-                    np.minimum(
-                        gaps[row], piece.solve(parts, np.empty(parts.shape[1]), tolerance, misfit), out=gaps[row]
-                    )
+            for piece in pieces:
+                np.minimum(gaps[row], piece.solve(parts, tolerance, misfit), out=gaps[row])
             if misfit is not None:
                 np.copyto(gaps[row], misfit, where=misfit < -ZERO)
         return gaps

@@ -15,9 +15,8 @@ from mmp.base.errors import InputError
 from mmp.geometry.frame import Frame
 from mmp.geometry.outline import Polygon
 from mmp.geometry.surfaces import Cylinder
-from mmp.geometry.torsor import COMPONENTS, simplest_basis
+from mmp.geometry.torsor import COMPONENTS, end_offsets, simplest_basis
 from mmp.geometry.units import ANGLE_TOLERANCE, noise_level
-from mmp.model.features import end_offsets
 from mmp.model.forms import Forms
 from mmp.model.ledger import Ledger
 from mmp.model.margins import Margins

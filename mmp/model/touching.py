@@ -12,8 +12,8 @@ import numpy as np
 
 from mmp.base.arrays import Array
 from mmp.geometry.outline import Disc, Outline, Polygon
+from mmp.geometry.torsor import heights
 from mmp.geometry.units import ANGLE_TOLERANCE
-from mmp.model.features import heights
 from mmp.model.forms import Forms
 from mmp.model.ledger import Ledger
 from mmp.model.margins import Margins

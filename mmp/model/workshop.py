@@ -11,7 +11,7 @@ from mmp.model.criteria import Criterion
 from mmp.model.forms import ZERO
 from mmp.model.placement import FINE, Meter
 from mmp.model.stages import Factor
-from mmp.model.steps import steps_for
+from mmp.model.steps import FloatingStep, steps_for
 
 
 class Workshop:
@@ -55,17 +55,18 @@ class Workshop:
         # An optimiser would use up the width of zero, and so find parts that no bound allows for.
         least = -ZERO / 50 if rng is None else -ZERO
         for step in self._steps:
-            fit = step.run(parts, rng)
-            if fit is not None and fit.min() < least:
+            if not isinstance(step, FloatingStep):
+                step.run(parts, rng)
+            elif (fit := step.run(parts, rng)).min() < least:
                 np.minimum(loaded, self.model.floating.index(step.stage), out=loaded, where=fit < least)
         return loaded
 
     def measure(self, parts: Array, loaded: Indices, tolerance: float = FINE) -> Array:
         """The gaps (criteria, count) of seated parts: NaN where a part did not load."""
         gaps = self.read(parts, tolerance)[: len(self.criteria)]
-        first_stuck = loaded.min() if self.model.floating else 0
-        for criterion, row in zip(self.criteria, gaps, strict=True) if first_stuck < len(self.model.floating) else ():
-            row[loaded < criterion.after] = np.nan
+        if self.model.floating and loaded.min() < len(self.model.floating):
+            for criterion, row in zip(self.criteria, gaps, strict=True):
+                row[loaded < criterion.after] = np.nan
         return gaps
 
     def read(self, parts: Array, tolerance: float = FINE) -> Array:

@@ -118,17 +118,19 @@ def sector_directions(angles: Array, half_width: float | Array) -> Array:
     return np.asarray(np.column_stack([np.cos(angles), np.sin(angles)]) / np.cos(half_width).reshape(-1, 1))
 
 
-def tangent_mixes(margins: Margins, sectors: int | Indices) -> tuple[Indices, Array]:
-    """Flat rows whose lowest is a lower bound on the margins': for each, its row and its mix of (s, v₁, v₂)."""
-    counts = np.where(margins.round, sectors, 1)
-    rows = np.repeat(np.arange(len(margins)), counts)
-    steps = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
-    directions = sector_directions(2 * np.pi * steps / counts[rows], np.pi / counts[rows])
-    return rows, np.column_stack([np.ones(len(rows)), -directions * margins.round[rows, None]])
+def sector_mixes(angles: Array, half_width: float | Array) -> Array:
+    """The mixes of (s, v₁, v₂) that give s − p·v, which is at most s − |v| within each sector."""
+    return np.column_stack([np.ones(len(angles)), -sector_directions(angles, half_width)])
 
 
 def tangents(margins: Margins, sectors: int | Indices) -> tuple[Forms, Array, Indices]:
-    """Those flat rows as forms, with their change for each motion, and the row that each comes from."""
-    rows, mixes = tangent_mixes(margins, sectors)
+    """Flat rows whose lowest is a lower bound on the margins'.
+
+    Returns them as forms, with their change for each motion, and the row that each comes from.
+    """
+    counts = np.where(margins.round, sectors, 1)
+    rows = np.repeat(np.arange(len(margins)), counts)
+    steps = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+    mixes = sector_mixes(2 * np.pi * steps / counts[rows], np.pi / counts[rows])
     forms = np.einsum("ij,ijk->ik", mixes, margins.weights[rows]) @ margins.inputs
     return forms, np.einsum("ij,ijk->ik", mixes, margins.moves[rows]), rows

@@ -7,6 +7,7 @@ import numpy as np
 from mmp.base.arrays import Array
 from mmp.base.errors import InputError
 from mmp.geometry.outline import Axis, Disc, Extent
+from mmp.geometry.torsor import end_offsets, heights
 from mmp.variation.sets import Ball, Box, ConvexSet
 from mmp.variation.strategies import Correlated, Ellipse, Variation, Zone
 from mmp.variation.zones import DiscZone, PolygonZone
@@ -103,8 +104,7 @@ def _zone_factors(zone: Zone, extent: Extent) -> list[tuple[ConvexSet, Array]]:
     distribution = zone.distribution or "uniform"
     tails = distribution != "uniform" and not zone.truncate
     if isinstance(extent, Axis):
-        # An end at height z is offset by (tx + ry z, ty − rx z).
-        ends = [np.array([[0, -k], [k, 0], [0.5, 0], [0, 0.5]]) for k in (-1 / extent.length, 1 / extent.length)]
+        ends = np.hsplit(np.linalg.inv(end_offsets(extent.length)), 2)
         return [(Ball(2, 1 / 3 if distribution == "normal" else None, tails), end) for end in ends]
     if isinstance(extent, Disc):
         region: ConvexSet = DiscZone(distribution, tails)
@@ -112,8 +112,6 @@ def _zone_factors(zone: Zone, extent: Extent) -> list[tuple[ConvexSet, Array]]:
         region = PolygonZone(extent, distribution, tails)
     else:
         # A line or a point: each end lies anywhere across the zone, and a tilt that moves no end stays zero.
-        x, y = extent.hull.T
-        heights = np.column_stack([y, -x, np.ones(len(x))])
-        return [(_box(zone, len(x)), 2 * np.linalg.pinv(heights))]
+        return [(_box(zone, len(extent.hull)), 2 * np.linalg.pinv(heights(extent.hull)))]
     # The height at (x, y) is tz + rx y − ry x.
     return [(region, np.array([[0, 1, 0], [-1, 0, 0], [0, 0, extent.radius]]) / extent.radius)]

@@ -8,14 +8,14 @@ then from a linear program, then with the contact modes chosen.
 import heapq
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mmp.base.arrays import Array, Indices
 from mmp.model.forms import ZERO, Forms
 from mmp.model.margins import Margins
-from mmp.solvers.enclosure import sector_directions
+from mmp.solvers.enclosure import sector_mixes
 from mmp.solvers.exact.rims import RimCells
 from mmp.solvers.incumbent import Incumbent
 from mmp.solvers.oracle import Oracle
@@ -42,8 +42,8 @@ class _Claim:
     bound: float
     effort: int
     row: int
-    angle: float = field(default=0.0)
-    half_width: float = field(default=0.0)
+    angle: float
+    half_width: float
 
 
 class FixedProof:
@@ -97,7 +97,7 @@ class FixedProof:
         return min(settled, self._with_solver(sorted(claims)))
 
     def _forms(self, rows: Indices, angles: Array, half_widths: Array) -> Forms:
-        mixes = np.column_stack([np.ones(len(rows)), -sector_directions(angles, half_widths)])
+        mixes = sector_mixes(angles, half_widths)
         return Forms.of(self._columns, np.einsum("ij,ijk->ik", mixes, self._margins.coefficients[rows]))
 
     def _try_extremes(self, forms: Forms, bounds: Array) -> None:

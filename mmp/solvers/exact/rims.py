@@ -14,7 +14,7 @@ from mmp.base.arrays import Array, Indices
 from mmp.model.forms import Forms, union
 from mmp.model.margins import Margins
 from mmp.model.stages import RimContact
-from mmp.solvers.enclosure import Enclosure, sector_directions
+from mmp.solvers.enclosure import Enclosure, sector_directions, sector_mixes
 
 _MOST_RIMS = 3
 _MOST_CELLS = 100_000
@@ -71,7 +71,7 @@ class RimCells:
 
     def _lowest(self, rows: Indices, angles: Array, half: float) -> tuple[Forms, Array]:
         """A linear form below each cell's row, and a bound on the row in that cell."""
-        mixes = np.column_stack([np.ones(len(rows)), -sector_directions(angles[:, 0], half)])
+        mixes = sector_mixes(angles[:, 0], half)
         plain = np.einsum("ij,ijk->ik", mixes, self._terms[rows])
         # m = |r + lean·m| is at most p·(r + lean·m) within p's sector.
         lowering = np.zeros_like(plain)
